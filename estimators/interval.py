@@ -1,0 +1,120 @@
+"""A mean with its confidence interval."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from estimators.controls import regress
+from estimators.moments import Array, Moments, fold_pairs
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    confidence: float
+    samples: int  # independent ones: a mirrored pair counts once
+    controls: int  # how many independent controls were used
+    variance_reduction: float | None  # per draw, against plain sampling; None if `rare`
+    rare: bool  # the interval comes from the bounds, because the samples vary too little
+
+    @property
+    def half_width(self) -> float:
+        return (self.ci_high - self.ci_low) / 2
+
+
+def estimate(
+    samples: Array,
+    controls: Sequence[Array] = (),
+    means: Sequence[float] = (),
+    *,
+    antithetic: bool = False,
+    confidence: float = 0.95,
+    bounds: tuple[float, float] | None = None,
+) -> Estimate:
+    """The mean of `samples`, helped by `controls` whose true `means` are known.
+
+    With `antithetic`, the second half of each array mirrors the first. With `bounds` on a sample,
+    the interval also allows for values too rare to have been drawn.
+    """
+    arrays = [np.asarray(values, dtype=float) for values in (samples, *controls)]
+    if any(values.shape != (arrays[0].size,) for values in arrays):
+        raise ValueError("samples must be one flat array, and controls a list of arrays as long")
+    if len(means) != len(controls):
+        raise ValueError(f"give a mean for each control: {len(controls)}, not {len(means)}")
+    if antithetic and arrays[0].size % 2:
+        raise ValueError(f"mirrored pairs need an even number of samples, not {arrays[0].size}")
+    if arrays[0].size < 2 + 2 * antithetic or not np.isfinite(arrays[0]).all():
+        raise ValueError("an interval needs at least two independent samples, all finite")
+    if bounds and not bounds[0] <= arrays[0].min() <= arrays[0].max() <= bounds[1]:
+        raise ValueError(f"some samples lie outside the bounds {bounds}; widen them")
+    arrays[1:] = [values - mean for values, mean in zip(arrays[1:], means, strict=True)]
+    with np.errstate(invalid="ignore", over="ignore"):  # such a control is left out
+        moments = summarise(arrays[0], arrays[1:], antithetic=antithetic)
+    return from_moments(moments, antithetic=antithetic, confidence=confidence, bounds=bounds)
+
+
+def summarise(
+    samples: Array,
+    controls: Sequence[Array],
+    others: Sequence[Array] = (),
+    *,
+    antithetic: bool,
+    block: int | None = None,
+) -> Moments:
+    """Moments of the samples, the controls, `others` and, last, the variance within pairs."""
+    variables = [samples, *controls, *others]
+    if antithetic:
+        pairs = [fold_pairs(values.astype(np.float64, copy=False)) for values in variables]
+        variables = [*(mean for mean, _ in pairs), pairs[0][1]]
+    return Moments.of(variables, block=block, joint=1 + len(controls))
+
+
+def from_moments(
+    moments: Moments,
+    *,
+    antithetic: bool = False,
+    confidence: float = 0.95,
+    bounds: tuple[float, float] | None = None,
+) -> Estimate:
+    """The mean of the first variable. The other joint ones are controls with a true mean of zero.
+
+    With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
+    """
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
+    total = moments.merged()
+    count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
+    if count < 2:
+        raise ValueError("an interval needs at least two independent samples")
+    mean, variance, controls = regress(count, means, scatter)
+    quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
+    margin = below = above = quantile * math.sqrt(variance)
+    low, high = bounds or (-math.inf, math.inf)
+    mean = min(max(mean, low), high)
+    # The rule of three: an outcome this likely may well be absent from the sample. Its pull on
+    # the mean sets the interval when there is no spread, and fades out as the spread takes over.
+    unseen = -math.log1p(-confidence) / count
+    if low > -math.inf:
+        below = max(margin, unseen * (mean - low) - margin)
+    if high < math.inf:
+        above = max(margin, unseen * (high - mean) - margin)
+    rare = max(below, above) > margin
+    plain = scatter[0, 0] / (count - 1)
+    plain = (plain + means[-1]) / 2 if antithetic else plain
+    return Estimate(
+        mean=mean,
+        std_error=(below + above) / 2 / quantile,
+        ci_low=max(mean - below, low),
+        ci_high=min(mean + above, high),
+        confidence=confidence,
+        samples=count,
+        controls=controls,
+        variance_reduction=float(plain / count / variance) if variance and not rare else None,
+        rare=rare,
+    )

@@ -1,0 +1,61 @@
+"""Monte Carlo prices for contracts on a volume-weighted moving average."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "GBM",
+    "Indonesian",
+    "Job",
+    "JobError",
+    "Market",
+    "Reference",
+    "Result",
+    "Schedule",
+    "Simulation",
+    "Volume",
+    "load",
+    "price",
+    "reference_price",
+]
+
+if TYPE_CHECKING:
+    from mc.contracts.indonesian import Indonesian
+    from mc.engine import price, reference_price
+    from mc.errors import JobError
+    from mc.job import GBM, Job, Market, Schedule, Simulation, Volume
+    from mc.jobfile import load
+    from mc.result import Reference, Result
+
+# Searched on first use, so that `wma-mc --help` waits for no numerical library.
+_HOMES = ("errors", "result", "contracts", "job", "jobfile", "engine")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if hasattr(module := import_module(f"mc.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'mc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _check_siblings() -> None:
+    for name in ("paths", "estimators"):
+        spec = find_spec(name)
+        ours = Path(__file__).parent.with_name(name) / "__init__.py"
+        if spec and not (spec.origin and Path(spec.origin).resolve() == ours.resolve()):
+            other = spec.origin or next(iter(spec.submodule_search_locations or ()), name)
+            raise ImportError(
+                f"wma-mc needs its own package `{name}`, but {other} hides it. "
+                "Rename that module, or run from another folder."
+            )
+
+
+_check_siblings()

@@ -1,0 +1,3 @@
+from mc.cli import main
+
+main(prog_name="wma-mc")

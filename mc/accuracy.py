@@ -1,0 +1,80 @@
+"""How accurate a run must be, and what its interval leaves out."""
+
+import numpy as np
+
+from estimators import Estimate
+from mc.job import Job
+from mc.scenario import Scenario
+from paths.wma import past_volume
+
+RELATIVE_TOLERANCE = 1e-3
+# Shares of the spot. A relative tolerance alone would never let a worthless option finish.
+TOLERANCE_FLOOR = 1e-7
+RARE_TOLERANCE_FLOOR = 1e-6
+SINGLE_PRECISION_LIMIT = 5e-7
+
+MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
+REACH = 10  # standard deviations of the spot by which an undrawn path may move a payoff
+LONG_STEP = 0.1  # the standard deviation of a step, past which its average is visibly off
+
+
+def tolerance(job: Job, scenario: Scenario, estimate: Estimate) -> float | None:
+    if job.simulation.paths or job.simulation.tolerance:
+        return job.simulation.tolerance
+    floor = RARE_TOLERANCE_FLOOR if estimate.rare else TOLERANCE_FLOOR
+    return max(RELATIVE_TOLERANCE * abs(estimate.mean), floor * scenario.spot)
+
+
+def reached(estimate: Estimate, tolerance: float | None) -> bool:
+    enough = estimate.samples >= MIN_SAMPLES
+    return enough and tolerance is not None and estimate.half_width <= tolerance
+
+
+def precision_needed(job: Job, scenario: Scenario) -> str:
+    """Single precision, unless its rounding could rival the sampling error."""
+    tight = (job.simulation.tolerance or np.inf) < SINGLE_PRECISION_LIMIT * scenario.spot
+    return "double" if tight or scenario.deviation < 1e-3 else "single"
+
+
+def within_reach(
+    bounds: tuple[float, float], mean: float, scenario: Scenario
+) -> tuple[float, float]:
+    """Narrow a payoff's bounds to what the market's noise could bring about."""
+    if not scenario.deviation:  # only volume is random, and it moves a payoff smoothly
+        return -np.inf, np.inf
+    reach = REACH * scenario.deviation * scenario.spot * max(1.0, float(np.exp(scenario.trend[-1])))
+    return max(bounds[0], mean - reach), min(bounds[1], mean + reach)
+
+
+def caveats(job: Job, scenario: Scenario) -> list[str]:
+    notes = []
+    if job.simulation.precision == "single" and precision_needed(job, scenario) == "double":
+        notes.append(
+            "Single precision may be off by 1e-7 of the spot, which the interval leaves out; "
+            'set simulation.precision = "double".'
+        )
+    if job.contract.monitoring == "wma":
+        if past_volume(scenario.grid, job.volume.profile or {}).any():
+            notes.append(
+                "Valuation falls inside a WMA window; its trades so far are taken to be at the spot."
+            )
+        if np.diff(scenario.variance)[scenario.grid.traded > 0].max(initial=0) > LONG_STEP**2:
+            notes.append(
+                f"A quarter-hour moves the price by over {LONG_STEP:.0%}, so its average is "
+                "approximate beyond the interval; check schedule.days and model.volatility."
+            )
+    return notes
+
+
+def rarity(estimate: Estimate) -> list[str]:
+    if not estimate.rare:
+        return []
+    if estimate.mean == 0:
+        return [
+            "No path paid: the event is too rare for this many paths. The price is at most "
+            f"{estimate.ci_high:.2g} with {100 * estimate.confidence:g} % confidence."
+        ]
+    return [
+        "The outcomes that would move this price are too rare for this many paths, "
+        "so the interval is widened to bound them."
+    ]

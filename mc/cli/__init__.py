@@ -1,0 +1,101 @@
+"""The command line. Each command imports what it needs, so that `--help` is immediate."""
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mc import __version__
+from mc.errors import JobError
+
+BAD_INPUT, PARTIAL, ABORTED = 2, 3, 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except JobError as error:
+            click.echo(f"error: {error}", err=True)
+            sys.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted before there was a result.", err=True)
+            sys.exit(ABORTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="wma-mc")
+def main() -> None:
+    """Monte Carlo prices for contracts on a volume-weighted moving average (WMA).
+
+    \b
+    Start with:  wma-mc example indonesian-call > job.toml
+                 wma-mc price job.toml
+    """
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def takes_job(command: Callable[..., None]) -> Callable[..., None]:
+    overrides = click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="SECTION.KEY=VALUE",
+        help="Override a key of the job; may be repeated.",
+    )
+    return click.argument("job", type=Path)(overrides(json_option(command)))
+
+
+def _print(answer: Any, as_json: bool, for_a_person: Callable[[Any], str]) -> None:
+    click.echo(json.dumps(answer.as_dict(), indent=2) if as_json else for_a_person(answer))
+    for note in answer.notes:
+        click.echo(f"note: {note}", err=True)
+
+
+@main.command()
+@takes_job
+def price(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
+    """Price a job by simulation, with a confidence interval."""
+    import mc
+    from mc.cli import show
+    from mc.cli.progress import progress_bar
+
+    loaded = mc.load(job, overrides)
+    with progress_bar() as progress:
+        result = mc.price(loaded, progress=progress)
+    _print(result, as_json, show.result)
+    if not result.converged:
+        click.echo(show.shortfall(result), err=True)
+        sys.exit(PARTIAL)
+
+
+@main.command()
+@takes_job
+def reference(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
+    """Price a job in closed form."""
+    import mc
+    from mc.cli import show
+
+    _print(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
+
+
+@main.command()
+@click.argument("name", required=False)
+@json_option
+def example(name: str | None, as_json: bool) -> None:
+    """List the example jobs, or print one."""
+    from mc.cli import examples
+
+    if name:
+        text = examples.text(name)
+        click.echo(json.dumps({"name": name, "job": text}) if as_json else text.rstrip())
+    elif as_json:
+        click.echo(json.dumps({"examples": examples.titles()}, indent=2))
+    else:
+        for key, title in examples.titles().items():
+            click.echo(f"{key:<20}{title}")

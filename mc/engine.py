@@ -1,0 +1,125 @@
+"""Job -> grid -> blocks of paths -> moments -> result."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from estimators import Estimate, Moments, from_moments
+from estimators.stopping import running_totals
+from mc import __version__, accuracy, backends
+from mc.errors import JobError
+from mc.job import Job
+from mc.prepare import Prepared, prepare
+from mc.result import Reference, Result, Status
+from mc.task import ENDLESS, Task
+from mc.walk import plan_walk
+
+
+def price(job: Job, *, progress: Callable[[Result], None] | None = None) -> Result:
+    """Simulate the job until it reaches its tolerance or its number of paths.
+
+    At `max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
+    `progress` is called with that estimate as the run goes.
+    """
+    prepared = prepare(job)
+    job, scenario, simulation = prepared.job, prepared.scenario, prepared.job.simulation
+    if job.contract.monitoring == "continuous":
+        raise JobError(
+            'contract.monitoring = "continuous" has a closed form only; '
+            'use the reference command, or simulate "wma" or "spot"'
+        )
+    precision = simulation.precision or accuracy.precision_needed(job, scenario)
+    task = _task(prepared, precision)
+    caveats = accuracy.caveats(job, scenario)
+    backend = backends.choose(simulation)
+    backend.prepare(task)
+    events, reference = task.event_names(), job.contract.reference(scenario)
+    started = time.perf_counter()
+
+    def report(total: Moments, unfinished: Status) -> Result:
+        estimate = _estimate(task, total, simulation.confidence)
+        tolerance = accuracy.tolerance(job, scenario, estimate)
+        converged = estimate.samples == task.samples or accuracy.reached(estimate, tolerance)
+        probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
+        return Result(
+            price=estimate.mean,
+            std_error=estimate.std_error,
+            ci_low=estimate.ci_low,
+            ci_high=estimate.ci_high,
+            confidence=estimate.confidence,
+            paths=estimate.samples * task.walk.sides,
+            seed=simulation.seed,
+            backend=backend.name,
+            precision=precision,
+            converged=converged,
+            status="converged" if converged else unfinished,
+            seconds=time.perf_counter() - started,
+            tolerance=tolerance,
+            variance_reduction=estimate.variance_reduction,
+            probabilities=dict(zip(events, probabilities, strict=False)),
+            reference=reference,
+            days=scenario.grid.days,
+            steps=scenario.grid.steps,
+            **_context(prepared, *caveats, *accuracy.rarity(estimate)),
+        )
+
+    total = None
+    try:
+        with closing(backend.run(task)) as batches:
+            for total in running_totals(batches):
+                late = time.perf_counter() - started >= simulation.max_seconds
+                result = report(total, "time limit" if late else "running")
+                if result.status != "running":
+                    break
+                if progress:
+                    progress(result)
+    except KeyboardInterrupt:
+        if total is None:
+            raise
+        return report(total, "interrupted")
+    return result
+
+
+def reference_price(job: Job) -> Reference:
+    """The job's value without simulation. The result says if that is an approximation."""
+    prepared = prepare(job)
+    value = prepared.job.contract.reference(prepared.scenario)
+    if value is None:
+        raise JobError("this contract has no closed form; simulate it with the price command")
+    return Reference(**asdict(value), **_context(prepared))
+
+
+def _task(prepared: Prepared, precision: str) -> Task:
+    job, simulation = prepared.job, prepared.job.simulation
+    real = "float32" if precision == "single" else "float64"
+    walk = plan_walk(
+        job.contract, prepared.scenario, job.volume, real, simulation.seed, simulation.antithetic
+    )
+    samples = -(-simulation.paths // walk.sides) if simulation.paths else ENDLESS
+    return Task(job.contract, prepared.scenario, walk, simulation.control_variates, samples)
+
+
+def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
+    mean = float(total.mean[0, 0])
+    if not np.isfinite(mean):
+        raise JobError(
+            "the payoff is not finite on some paths; check the size of the job's numbers"
+        )
+    bounds = accuracy.within_reach(task.contract.bounds(task.scenario), mean, task.scenario)
+    return from_moments(
+        total, antithetic=task.walk.sides == 2, confidence=confidence, bounds=bounds
+    )
+
+
+def _context(prepared: Prepared, *notes: str) -> dict[str, Any]:
+    return {
+        "exercise": prepared.job.contract.exercise,
+        "job": prepared.job,
+        "history": prepared.history,
+        "notes": (*prepared.notes, *notes),
+        "version": __version__,
+    }

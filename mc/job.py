@@ -1,0 +1,150 @@
+"""A job as plain data: one class for each section of the job file."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
+
+from mc.contracts import CONTRACTS, Contract
+from mc.errors import JobError
+from mc.section import AnyCase, Day, Level, Moment, Number, Rate, Section, Whole, fraction, nearest
+from paths.grid import MAX_DAYS
+from paths.hours import HOURS, Hours
+from paths.volume import weights_by_minute
+
+MAX_DISPERSION = 4.0
+
+
+class Market(Section):
+    section: ClassVar[str] = "market"
+
+    spot: Level | None = None
+    rate: Rate
+    dividend_yield: Rate = 0.0
+    time: Moment | None = None
+    history: Path | None = None
+    history_timezone: str | None = None
+
+    @field_validator("history_timezone")
+    @classmethod
+    def _is_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        for spelling in (name, name.upper(), name.title()):
+            try:
+                return ZoneInfo(spelling).key
+            except (KeyError, ValueError, OSError):
+                continue
+        raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
+
+
+class GBM(Section):
+    section: ClassVar[str] = "model"
+
+    type: Annotated[Literal["gbm"], AnyCase] = "gbm"
+    volatility: Annotated[Number, Field(ge=0), fraction(5)] | None = None
+    overnight_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+
+
+class Schedule(Section):
+    section: ClassVar[str] = "schedule"
+
+    hours: Annotated[Literal["jsx-2004"], AnyCase] = "jsx-2004"
+    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = None
+    holidays: tuple[Day, ...] = ()
+
+    @property
+    def week(self) -> Hours:
+        return HOURS[self.hours]
+
+
+class Volume(Section):
+    """A key left out comes from the history, if there is one. Otherwise volume is flat."""
+
+    section: ClassVar[str] = "volume"
+
+    profile: dict[str, Annotated[Number, Field(ge=0, le=1e12)]] | None = None
+    dispersion: Annotated[Number, Field(ge=0, le=MAX_DISPERSION)] | None = None
+    persistence: Annotated[Number, Field(ge=-1, le=1)] | None = None
+
+
+class Simulation(Section):
+    section: ClassVar[str] = "simulation"
+
+    tolerance: Annotated[Number, Field(gt=0)] | None = None
+    paths: Annotated[Whole, Field(ge=4, le=10**15)] | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    confidence: Annotated[Number, Field(ge=0.5), fraction(1)] = 0.95
+    antithetic: bool = True
+    control_variates: bool = True
+    precision: Annotated[Literal["single", "double"], AnyCase] | None = None
+    backend: Annotated[Literal["auto", "cpu", "cuda"], AnyCase] = "auto"
+    threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    max_seconds: Annotated[Number, Field(gt=0)] = 300.0
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.tolerance and self.paths:
+            raise JobError("simulation.tolerance and simulation.paths are alternatives; keep one")
+        return self
+
+
+class Job(Section):
+    """Each section is given as its class, or as a dictionary of its keys."""
+
+    contract: SerializeAsAny[Contract]
+    market: Market
+    model: GBM = Field(default_factory=GBM)
+    schedule: Schedule = Field(default_factory=Schedule)
+    volume: Volume = Field(default_factory=Volume)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    @field_validator("contract", mode="before")
+    @classmethod
+    def _of_its_type(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        if "type" not in keys:
+            raise JobError(f"contract.type is missing; use one of {', '.join(CONTRACTS)}")
+        name = str(keys["type"]).strip().lower()
+        if name not in CONTRACTS:
+            raise JobError(f'contract.type = "{name}": unknown; {nearest(name, list(CONTRACTS))}')
+        return CONTRACTS[name].model_validate(keys)
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        try:
+            weights_by_minute(self.volume.profile or {}, self.schedule.week)
+        except ValueError as error:
+            raise JobError(f"volume.profile: {error}") from None
+        if self.contract.maturity is None:
+            idle = {"schedule.days": self.schedule.days}
+            cause = "only with contract.maturity: a dated contract takes its days from the calendar"
+        else:
+            idle = {
+                "schedule.holidays": bool(self.schedule.holidays),
+                "model.overnight_share": bool(self.model.overnight_share),
+            }
+            cause = "only to a dated contract, which has an expiry or series and no maturity"
+        for key, given in idle.items():
+            if given:
+                raise JobError(f"{key} applies {cause}; remove it")
+        return self
+
+    def replace(self, **sections: dict[str, Any]) -> "Job":
+        """A copy with some keys changed: `job.replace(market={"spot": 1010})`."""
+        parts: dict[str, Any] = dict(self)
+        for name, changes in sections.items():
+            old = parts.get(name)
+            if old is None:
+                raise JobError(self._unknown(name))
+            parts[name] = type(old)(**changed(name, old.model_dump(exclude_unset=True), changes))
+        return Job(**parts)
+
+
+def changed(section: str, keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Keys with changes applied. A new target for the run displaces the old one."""
+    targets = {"tolerance", "paths"} if section == "simulation" else set()
+    displaced = targets if targets & changes.keys() else set()
+    return {key: value for key, value in keys.items() if key not in displaced} | changes

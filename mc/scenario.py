@@ -1,0 +1,39 @@
+"""The market that a contract is priced in, on its grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from paths import Grid
+from paths.portable import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Its arrays hold a value for the start, and one for the end of each step."""
+
+    grid: Grid
+    spot: float
+    rate: float
+    dividend_yield: float
+    variance: Array  # of the log return
+
+    @cached_property
+    def trend(self) -> Array:
+        """The mean log return."""
+        return (self.rate - self.dividend_yield) * self.grid.times - self.variance / 2
+
+    @cached_property
+    def discount(self) -> Array:
+        return np.exp(-self.rate * self.grid.times)
+
+    @property
+    def settlement_discount(self) -> float:
+        """The discount on a payoff at expiry."""
+        return float(np.exp(-self.rate * self.grid.settlement))
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the log return over the whole life."""
+        return float(np.sqrt(self.variance[-1]))

@@ -1,0 +1,55 @@
+"""Blocks of samples: each is a pure function of the job and its index."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators import Moments
+from estimators.interval import summarise
+from mc.contracts import Contract
+from mc.scenario import Scenario
+from mc.walk import Walk
+from paths.portable import Array
+
+BLOCK = 1024  # samples; a mirrored pair is one
+ENDLESS = 2**62
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    contract: Contract
+    scenario: Scenario
+    walk: Walk
+    controlled: bool
+    samples: int = ENDLESS
+
+    def spans(self, size: Callable[[int], int]) -> Iterator[range]:
+        """All samples in order, in spans of about `size(samples so far)`.
+
+        A span is a number of whole blocks, or the short block that ends the run.
+        """
+        first, whole = 0, self.samples - self.samples % BLOCK
+        while first < whole:
+            span = range(first, min(first + BLOCK * max(1, size(first) // BLOCK), whole))
+            yield span
+            first = span.stop
+        if whole < self.samples:
+            yield range(whole, self.samples)
+
+    def summarise(self, outcomes: Array) -> Moments:
+        """A span's moments, block by block, from the contract's state x sides x samples."""
+        contract, scenario = self.contract, self.scenario
+        rows = outcomes.astype(np.float64).reshape(len(outcomes), -1)
+        state = self.walk.program.states[-1]._make(rows)
+        return summarise(
+            contract.payoff(state, scenario),
+            contract.controls(state, scenario) if self.controlled else [],
+            list(contract.events(state, scenario).values()),
+            antithetic=self.walk.sides == 2,
+            block=min(BLOCK, outcomes.shape[-1]),
+        )
+
+    def event_names(self) -> list[str]:
+        start = self.walk.start[-self.walk.outcomes :, None].astype(np.float64)
+        return list(self.contract.events(self.walk.program.states[-1]._make(start), self.scenario))

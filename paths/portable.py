@@ -1,0 +1,56 @@
+"""The vocabulary of step functions.
+
+A step function is plain, branch-free Python. It runs as it stands on scalars and arrays, and
+Numba compiles it for each back end. Nothing here imports Numba: see `paths.cpu` for that.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+Real: TypeAlias = Any  # a float32 or float64, or an array of them
+Word: TypeAlias = Any  # 32 random bits
+Array: TypeAlias = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+REGISTRY: list[Callable[..., Any]] = []
+
+
+def portable(function: Function) -> Function:
+    """Let compiled code call this function."""
+    if function not in REGISTRY:
+        REGISTRY.append(function)
+    return function
+
+
+def like(x: Real, value: Any) -> Real:
+    """The value in the precision of x. A bare Python float would widen x to double."""
+    return value.astype(x.dtype) if hasattr(value, "astype") else x.dtype.type(value)
+
+
+def where(condition: Any, yes: Real, no: Real) -> Real:
+    """A choice that compiles to a select, not to a branch."""
+    return np.where(condition, yes, no)[()]
+
+
+def exp(x: Real) -> Real:
+    return np.exp(x)
+
+
+def log(x: Real) -> Real:
+    return np.log(x)
+
+
+def sqrt(x: Real) -> Real:
+    return np.sqrt(x)
+
+
+def sincos(angle: Real) -> tuple[Real, Real]:
+    """Sine and cosine, for |angle| <= pi / 2."""
+    return np.sin(angle), np.cos(angle)
+
+
+def at(table: Array, steps: Array) -> Array:
+    """Look a table up at step numbers that a state holds as floats."""
+    return np.asarray(table, like=steps)[steps.astype(np.int64)]
