@@ -20,8 +20,8 @@ class Estimate:
     confidence: float
     samples: int  # independent ones: a mirrored pair counts once
     controls: int  # how many independent controls were used
-    variance_reduction: float | None  # per draw, against plain sampling; None if `rare`
-    rare: bool  # the interval comes from the bounds, because the samples vary too little
+    variance_reduction: float | None  # per draw, against plain sampling; None without any spread
+    rare: bool  # the samples vary so little that the bounds set much of the interval
 
     @property
     def half_width(self) -> float:
@@ -94,27 +94,32 @@ def from_moments(
         raise ValueError("an interval needs at least two independent samples")
     mean, variance, controls = regress(count, means, scatter)
     quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
-    margin = below = above = quantile * math.sqrt(variance)
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
-    # The rule of three: an outcome this likely may well be absent from the sample. Its pull on
-    # the mean sets the interval when there is no spread, and fades out as the spread takes over.
-    unseen = -math.log1p(-confidence) / count
-    if low > -math.inf:
-        below = max(margin, unseen * (mean - low) - margin)
-    if high < math.inf:
-        above = max(margin, unseen * (high - mean) - margin)
-    rare = max(below, above) > margin
+    reach = max((abs(bound - mean) for bound in (low, high) if math.isfinite(bound)), default=0.0)
+    # Wilson's score interval: a higher or lower mean would come from samples not yet seen, and
+    # those would raise the variance too. With no spread it bounds the mean by z^2 reach / count.
+    pull = quantile * _surprise(reach, float(scatter[0, 0])) / (2 * count)
+    std_error = pull + math.sqrt(pull**2 + variance)
     plain = scatter[0, 0] / (count - 1)
     plain = (plain + means[-1]) / 2 if antithetic else plain
     return Estimate(
         mean=mean,
-        std_error=(below + above) / 2 / quantile,
-        ci_low=max(mean - below, low),
-        ci_high=min(mean + above, high),
+        std_error=std_error,
+        ci_low=max(mean - quantile * std_error, low),
+        ci_high=min(mean + quantile * std_error, high),
         confidence=confidence,
         samples=count,
         controls=controls,
-        variance_reduction=float(plain / count / variance) if variance and not rare else None,
-        rare=rare,
+        variance_reduction=float(plain / count / std_error**2) if variance else None,
+        rare=std_error**2 > 2 * variance,
     )
+
+
+def _surprise(reach: float, scatter: float) -> float:
+    """The size allowed for an unseen sample.
+
+    It is the whole reach while the samples' spread amounts to fewer than about two such values.
+    It then fades, to the twentieth by which controls that fit the sample might still miss it.
+    """
+    return reach * max(1 / (1 + scatter / (2 * reach**2)), 0.05) if reach else 0.0

@@ -1,3 +1,3 @@
-from mc.cli import main
+from mc.cli import run
 
-main(prog_name="wma-mc")
+run()

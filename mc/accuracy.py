@@ -56,7 +56,7 @@ def caveats(job: Job, scenario: Scenario) -> list[str]:
     if job.contract.monitoring == "wma":
         if past_volume(scenario.grid, job.volume.profile or {}).any():
             notes.append(
-                "Valuation falls inside a WMA window; its trades so far are taken to be at the spot."
+                "Valuation falls inside a WMA window; its trades so far are taken at the spot."
             )
         if np.diff(scenario.variance)[scenario.grid.traded > 0].max(initial=0) > LONG_STEP**2:
             notes.append(
@@ -75,6 +75,6 @@ def rarity(estimate: Estimate) -> list[str]:
             f"{estimate.ci_high:.2g} with {100 * estimate.confidence:g} % confidence."
         ]
     return [
-        "The outcomes that would move this price are too rare for this many paths, "
-        "so the interval is widened to bound them."
+        "So few paths may have missed rare outcomes that matter; the interval is widened to "
+        "allow for them."
     ]

@@ -33,7 +33,7 @@ def price(job: Job, *, progress: Callable[[Result], None] | None = None) -> Resu
             'use the reference command, or simulate "wma" or "spot"'
         )
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
-    task = _task(prepared, precision)
+    task = make_task(prepared, precision)
     caveats = accuracy.caveats(job, scenario)
     backend = backends.choose(simulation)
     backend.prepare(task)
@@ -93,7 +93,7 @@ def reference_price(job: Job) -> Reference:
     return Reference(**asdict(value), **_context(prepared))
 
 
-def _task(prepared: Prepared, precision: str) -> Task:
+def make_task(prepared: Prepared, precision: str) -> Task:
     job, simulation = prepared.job, prepared.job.simulation
     real = "float32" if precision == "single" else "float64"
     walk = plan_walk(

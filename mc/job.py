@@ -115,9 +115,11 @@ class Job(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         try:
-            weights_by_minute(self.volume.profile or {}, self.schedule.week)
+            weights = weights_by_minute(self.volume.profile or {}, self.schedule.week)
         except ValueError as error:
             raise JobError(f"volume.profile: {error}") from None
+        if not weights[self.schedule.week.slots()].any():
+            raise JobError("volume.profile leaves no volume at all; give some weight above 0")
         if self.contract.maturity is None:
             idle = {"schedule.days": self.schedule.days}
             cause = "only with contract.maturity: a dated contract takes its days from the calendar"

@@ -77,7 +77,7 @@ def _dated(job: Job, notes: list[str]) -> tuple[date, Grid]:
     if now.year not in calendar.years or expiry.year not in calendar.years:
         notes.append(
             f"The XIDX calendar lists holidays only from {calendar.years[0]} to "
-            f"{calendar.years[-1]}, and this job runs outside that; add others to schedule.holidays."
+            f"{calendar.years[-1]}, and this job runs outside that; add to schedule.holidays."
         )
     try:
         return expiry, dated_grid(now, expiry, holidays, job.model.overnight_share or 0.0, hours)

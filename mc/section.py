@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime
 from difflib import get_close_matches
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +17,11 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from mc.errors import JobError
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 
 def _not_boolean(value: Any) -> Any:
@@ -43,6 +48,12 @@ def _in_calendar(value: date) -> date:
     return value
 
 
+def _in_float_range(value: float) -> float:
+    if not 1e-12 <= value <= 1e12:
+        raise ValueError("must lie between 1e-12 and 1e12; change the unit")
+    return value
+
+
 def fraction(limit: float) -> AfterValidator:
     """Refuse what looks like a number of per cent."""
 
@@ -50,7 +61,8 @@ def fraction(limit: float) -> AfterValidator:
         if abs(value) >= limit:
             hint = f"{value / 100:.2f}" if value == round(value) else f"{value / 100:g}"
             raise ValueError(
-                f"must be a fraction, below {limit:g} in size; for {value:g} % you probably meant {hint}"
+                f"must be a fraction, below {limit:g} in size; "
+                f"for {value:g} % you probably meant {hint}"
             )
         return value
 
@@ -60,14 +72,16 @@ def fraction(limit: float) -> AfterValidator:
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
-Level = Annotated[Number, Field(ge=1e-12, le=1e12)]
+Level = Annotated[Number, Field(gt=0), AfterValidator(_in_float_range)]
 Rate = Annotated[Number, fraction(1)]
 Day = Annotated[date, BeforeValidator(_not_number), AfterValidator(_in_calendar)]
 Moment = Annotated[datetime, BeforeValidator(_with_time_of_day), AfterValidator(_in_calendar)]
 
 
-class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+class _PlainErrors(ModelMetaclass):
     # Not in __init__: pydantic would call that for nested sections too, and lose their place.
+    section: str
+
     def __call__(cls, *arguments: Any, **keys: Any) -> Any:
         try:
             return super().__call__(*arguments, **keys)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,7 @@ class Task:
     def summarise(self, outcomes: Array) -> Moments:
         """A span's moments, block by block, from the contract's state x sides x samples."""
         contract, scenario = self.contract, self.scenario
-        rows = outcomes.astype(np.float64).reshape(len(outcomes), -1)
-        state = self.walk.program.states[-1]._make(rows)
+        state = self.state(outcomes)
         return summarise(
             contract.payoff(state, scenario),
             contract.controls(state, scenario) if self.controlled else [],
@@ -50,6 +50,11 @@ class Task:
             block=min(BLOCK, outcomes.shape[-1]),
         )
 
+    def state(self, outcomes: Array) -> Any:
+        """The contract's named tuple, each field an array over paths."""
+        rows = outcomes.astype(np.float64).reshape(len(outcomes), -1)
+        return self.walk.program.states[-1]._make(rows)
+
     def event_names(self) -> list[str]:
-        start = self.walk.start[-self.walk.outcomes :, None].astype(np.float64)
-        return list(self.contract.events(self.walk.program.states[-1]._make(start), self.scenario))
+        start = self.state(self.walk.start[-self.walk.outcomes :])
+        return list(self.contract.events(start, self.scenario))

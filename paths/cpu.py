@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def compiled(
     options = {"nogil": True, "error_model": "numpy"}
     try:
         result: Callable[..., None] = njit(signature, cache=True, **options)(kernel)
-    except (RuntimeError, OSError, EOFError):  # no writable cache folder, or a damaged entry
+    except (RuntimeError, OSError, EOFError, UnpicklingError):  # no writable folder, or damage
         result = njit(signature, **options)(kernel)
     return result
 
@@ -78,12 +79,18 @@ def _fit(function: Any, low: float, high: float, degree: int, real: Any) -> tupl
     return tuple(real(c) for c in series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
-@portable.portable
-def _horner(coefficients: tuple[Real, ...], x: Real) -> Real:
-    total = coefficients[0]
-    for c in coefficients[1:]:
-        total = total * x + c
-    return total
+@intrinsic
+def _horner(context: Any, coefficients: Any, x: Any) -> Any:
+    """Unrolled here: LLVM leaves a long loop rolled, and then does not vectorise around it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, *rest = (builder.extract_value(arguments[0], i) for i in range(len(coefficients)))
+        for coefficient in rest:
+            product = builder.fmul(total, arguments[1], flags=["contract"])
+            total = builder.fadd(product, coefficient, flags=["contract"])
+        return total
+
+    return x(coefficients, x), generate
 
 
 def _exp(x):  # type: ignore[no-untyped-def]

@@ -97,13 +97,14 @@ def dated_grid(
         return moment.timestamp() - start.timestamp()
 
     rows: list[tuple[float, float, float, int, bool, bool]] = []
-    reached, length = 0.0, 60.0 * hours.interval
-    for days, day in enumerate(trading_days(start.date(), holidays, hours)):
+    days, reached, length = 0, 0.0, 60.0 * hours.interval
+    for count, day in enumerate(trading_days(start.date(), holidays, hours)):
         if day > expiry:
             break
-        if days == MAX_DAYS:
+        if count == MAX_DAYS:
             raise ValueError(f"a grid holds at most {MAX_DAYS:,} trading days")
         steps = _day(hours, day.weekday())
+        days += day == expiry or ahead(day, steps[-1].slot) + length > 0
         for step in steps:
             begins = ahead(day, step.slot)
             if begins > reached:

@@ -31,7 +31,8 @@ def like(x: Real, value: Any) -> Real:
 
 def where(condition: Any, yes: Real, no: Real) -> Real:
     """A choice that compiles to a select, not to a branch."""
-    return np.where(condition, yes, no)[()]
+    chosen: Array = np.where(condition, yes, no)
+    return chosen[()]
 
 
 def exp(x: Real) -> Real:

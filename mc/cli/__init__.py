@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is immediate."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable
@@ -35,6 +36,16 @@ def main() -> None:
     Start with:  wma-mc example indonesian-call > job.toml
                  wma-mc price job.toml
     """
+
+
+def run() -> None:
+    """The console script."""
+    # Collecting garbage among the libraries' objects, on import and at exit, costs half a second.
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="wma-mc")
+    finally:
+        gc.freeze()
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

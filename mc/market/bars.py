@@ -13,6 +13,7 @@ import pandas as pd
 from mc.errors import JobError
 from mc.files import read_text
 from paths.hours import Hours
+from paths.portable import Array
 
 MAX_MEGABYTES = 200
 DAY = pd.Timedelta(days=1)
@@ -74,7 +75,7 @@ def _table(text: str) -> pd.DataFrame:
     table = table.fillna("").apply(lambda column: column.str.strip())
     table.columns = pd.Index(table.iloc[0].str.lower())
     table.index += line
-    return table[(table != "").any(axis="columns")].iloc[1:]
+    return pd.DataFrame(table[(table != "").any(axis="columns")].iloc[1:])
 
 
 def _column(table: pd.DataFrame, *names: str) -> "pd.Series[str] | None":
@@ -86,9 +87,9 @@ def _column(table: pd.DataFrame, *names: str) -> "pd.Series[str] | None":
     return None
 
 
-def _refuse(cells: "pd.Series[str]", bad: "pd.Series[bool]", remedy: str) -> None:
+def _refuse(cells: "pd.Series[str]", bad: Array, remedy: str) -> None:
     if bad.any():
-        line = int(bad.idxmax())
+        line = cells.index[bad][0]
         raise JobError(f'line {line}: {cells.name} is "{cells[line][:40]}"; {remedy}')
 
 
@@ -162,6 +163,6 @@ def _bars(frame: pd.DataFrame, zone: str | None, hours: Hours) -> Bars:
         if (inside := np.isin(minute, hours.slots()).mean()) < 0.5:
             raise JobError(
                 f"read in {zone or hours.zone}, {1 - inside:.0%} of the bars lie outside trading "
-                f'hours; set market.history_timezone to the zone of the file\'s times, such as "UTC"'
+                'hours; set market.history_timezone to the zone of the times, such as "UTC"'
             )
     return bars

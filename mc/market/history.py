@@ -21,7 +21,7 @@ STALE = pd.Timedelta(days=5)
 def fill_from_history(
     job: Job, path: Path, now: datetime | None, notes: list[str]
 ) -> tuple[Job, dict[str, Any]]:
-    """The job with its omitted keys filled in, and an account of them. `now` is in exchange time."""
+    """The job with its omitted keys filled in, and an account of them. `now` is exchange time."""
     hours, dated = job.schedule.week, job.contract.maturity is None
     bars = _known(read_bars(path, job.market.history_timezone, hours), hours, now)
     end = _ends(bars, hours)[-1]
@@ -49,7 +49,7 @@ def fill_from_history(
         else:
             notes.append(
                 "The history gives no volume model, which takes three days of volumes in bars "
-                f"that divide {hours.interval} minutes. Volume is flat unless the job says otherwise."
+                f"that divide {hours.interval} minutes. Volume is flat, or as the job gives it."
             )
 
     taken = {
@@ -86,7 +86,7 @@ def _known(bars: Bars, hours: Hours, now: datetime | None) -> Bars:
     """The last year of the bars that were complete by `now`."""
     if now:
         first = bars.starts[0]
-        bars = replace(bars, frame=bars.frame[_ends(bars, hours) <= now])
+        bars = replace(bars, frame=bars.frame[_ends(bars, hours) <= pd.Timestamp(now)])
         if bars.frame.empty:
             raise JobError(
                 f"market.time = {now.isoformat()}: the history starts later, at {first}; "

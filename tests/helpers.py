@@ -1,0 +1,48 @@
+"""Jobs and checks that the tests share."""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import mc
+
+ROOT = Path(__file__).parents[1]
+MAIN = ROOT / "configs" / "indonesian-call.toml"
+DATA = ROOT.parent / "shared" / "data"
+
+
+def job(**changes):
+    """The at-the-money call on the CPU, with keys changed; None removes one."""
+    sections = {
+        "contract": {"type": "indonesian", "right": "call", "strike": 1000, "maturity": 0.25},
+        "market": {"spot": 1000, "rate": 0.05},
+        "model": {"volatility": 0.3},
+        "simulation": {"backend": "cpu"},
+    }
+    for name, keys in changes.items():
+        merged = sections.get(name, {}) | keys
+        sections[name] = {key: value for key, value in merged.items() if value is not None}
+    return mc.Job(**sections)
+
+
+def short(days, **changes):
+    contract = {"maturity": days / 252} | changes.pop("contract", {})
+    return job(contract=contract, **changes)
+
+
+def dated(time, expiry, **changes):
+    contract = {"maturity": None, "expiry": expiry} | changes.pop("contract", {})
+    return job(contract=contract, market={"time": time} | changes.pop("market", {}), **changes)
+
+
+def assert_close(result, value, error=0.0, *, band):
+    """Within four standard errors, which must come to less than `band`."""
+    allowed = 4 * math.hypot(result.std_error, error)
+    assert allowed < band, "too noisy to catch anything"
+    assert abs(result.price - value) <= allowed
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
