@@ -81,10 +81,12 @@ def from_moments(
     antithetic: bool = False,
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
+    reach: float = math.inf,
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
     With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
+    A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
@@ -96,7 +98,8 @@ def from_moments(
     quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
-    reach = max((abs(bound - mean) for bound in (low, high) if math.isfinite(bound)), default=0.0)
+    room = [abs(bound - mean) for bound in (low, high) if math.isfinite(bound)]
+    reach = min(reach, max(room, default=0.0))
     # Wilson's score interval: a higher or lower mean would come from samples not yet seen, and
     # those would raise the variance too. With no spread it bounds the mean by z^2 reach / count.
     pull = quantile * _surprise(reach, float(scatter[0, 0])) / (2 * count)

@@ -14,7 +14,6 @@ RARE_TOLERANCE_FLOOR = 1e-6
 SINGLE_PRECISION_LIMIT = 5e-7
 
 MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
-REACH = 10  # standard deviations of the spot by which an undrawn path may move a payoff
 LONG_STEP = 0.1  # the standard deviation of a step, past which its average is visibly off
 
 
@@ -34,16 +33,6 @@ def precision_needed(job: Job, scenario: Scenario) -> str:
     """Single precision, unless its rounding could rival the sampling error."""
     tight = (job.simulation.tolerance or np.inf) < SINGLE_PRECISION_LIMIT * scenario.spot
     return "double" if tight or scenario.deviation < 1e-3 else "single"
-
-
-def within_reach(
-    bounds: tuple[float, float], mean: float, scenario: Scenario
-) -> tuple[float, float]:
-    """Narrow a payoff's bounds to what the market's noise could bring about."""
-    if not scenario.deviation:  # only volume is random, and it moves a payoff smoothly
-        return -np.inf, np.inf
-    reach = REACH * scenario.deviation * scenario.spot * max(1.0, float(np.exp(scenario.trend[-1])))
-    return max(bounds[0], mean - reach), min(bounds[1], mean + reach)
 
 
 def caveats(job: Job, scenario: Scenario) -> list[str]:

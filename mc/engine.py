@@ -109,9 +109,12 @@ def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
         raise JobError(
             "the payoff is not finite on some paths; check the size of the job's numbers"
         )
-    bounds = accuracy.within_reach(task.contract.bounds(task.scenario), mean, task.scenario)
     return from_moments(
-        total, antithetic=task.walk.sides == 2, confidence=confidence, bounds=bounds
+        total,
+        antithetic=task.walk.sides == 2,
+        confidence=confidence,
+        bounds=task.contract.bounds(task.scenario),
+        reach=task.contract.reach(task.scenario),
     )
 
 

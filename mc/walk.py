@@ -25,6 +25,12 @@ class Program(NamedTuple):
     streams: int  # how many normals a step takes
     real: str
 
+    @property
+    def ended_row(self) -> int:
+        """Where the flattened state holds the contract's `ended`, or -1 if it never ends early."""
+        fields = [field for kind in self.states for field in kind._fields]
+        return fields.index("ended") if "ended" in fields else -1
+
     def blanks(self) -> tuple[Any, Any, Any]:
         """A state, a step's noise and a row of terms, all zero: they give a kernel its types."""
         zero = np.dtype(self.real).type(0)
@@ -36,6 +42,8 @@ class Program(NamedTuple):
 
     def advance(self) -> Callable[..., Any]:
         model, volume, publish, contract = self.steps
+        may_end = self.ended_row >= 0
+        ended = self.states[-1]._fields.index("ended") if may_end else 0
 
         @portable
         def advance(state: Any, z: tuple[Real, ...], sign: Real, terms: Any) -> Any:
@@ -43,7 +51,8 @@ class Program(NamedTuple):
             activity, shares = volume(state[1], sign * z[2], terms[1])
             window, news = publish(state[2], move.spot, move.average, shares, terms[2])
             now = Now(terms[4], move.spot, move.log_return, news.level, news.fresh)
-            return price, activity, window, contract(state[3], now, terms[3])
+            after = contract(state[3], now, terms[3])
+            return price, activity, window, state[3] if may_end and state[3][ended] else after
 
         return advance
 

@@ -6,13 +6,16 @@ A call into libm stops the vectoriser, so exp, log and sincos become polynomials
 import hashlib
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
 import numpy as np
+from llvmlite import binding
 from numba import njit, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, overload, register_jitable
 
 from paths import portable
@@ -42,11 +45,23 @@ def compiled(
         digest.update(file.read_bytes())
     kernel.__qualname__ = f"{kernel.__name__}_{digest.hexdigest()[:16]}"
     options = {"nogil": True, "error_model": "numpy"}
-    try:
-        result: Callable[..., None] = njit(signature, cache=True, **options)(kernel)
-    except (RuntimeError, OSError, EOFError, UnpicklingError):  # no writable folder, or damage
-        result = njit(signature, **options)(kernel)
+    with _interleaved():
+        try:
+            result: Callable[..., None] = njit(signature, cache=True, **options)(kernel)
+        except (RuntimeError, OSError, EOFError, UnpicklingError):  # no writable folder, or damage
+            result = njit(signature, **options)(kernel)
     return result
+
+
+@contextmanager
+def _interleaved() -> Iterator[None]:
+    """A step is one long chain of dependent operations; several side by side hide its latency."""
+    with global_compiler_lock:  # the option holds for the whole process
+        binding.set_option("wma-mc", "-force-vector-interleave=4")
+        try:
+            yield
+        finally:
+            binding.set_option("wma-mc", "-force-vector-interleave=0")
 
 
 @intrinsic

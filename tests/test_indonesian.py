@@ -150,7 +150,9 @@ def test_valuation_inside_a_window_counts_its_past_at_the_spot_and_says_so():
 def test_if_no_path_pays_the_price_is_bounded():
     result = mc.price(short(2, market={"spot": 700}))
     assert (result.price, result.ci_low, result.converged) == (0, 0, True)
-    assert result.ci_high == pytest.approx(100 * 1.96**2 / (result.paths / 2), rel=0.01)
+    assert result.ci_high == pytest.approx(
+        2 * 700 * 0.3 * (2 / 252) ** 0.5 * 1.96**2 / (result.paths / 2), rel=0.01
+    )
     assert result.std_error > 0
     assert "too rare" in result.notes[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators import Moments
 from mc.backends.base import in_order
-from mc.backends.cpu_kernel import LANES, kernel
+from mc.backends.cpu_kernel import kernel
 from mc.task import Task
 from mc.walk import Walk
 from paths.portable import Array
@@ -23,9 +23,9 @@ def cores() -> int:
 
 def outcomes(walk: Walk, span: range) -> Array:
     """The contract's final state x sides x samples."""
-    out = np.empty((walk.outcomes, walk.sides, -(-len(span) // LANES) * LANES), walk.program.real)
+    out = np.empty((walk.outcomes, walk.sides, len(span)), walk.program.real)
     kernel(walk.program)(out, walk.start, walk.table, np.uint64(walk.seed), span.start)
-    return out[..., : len(span)]
+    return out
 
 
 class Cpu:

@@ -1,7 +1,8 @@
-"""The walk as vector code: a few rows of lanes that stay in the first-level cache."""
+"""The walk as vector code: tiles of lanes, each small enough for the first-level cache."""
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,51 +11,87 @@ from mc.contracts.base import Now
 from mc.walk import Program
 from paths.cpu import compiled, wide_vectors
 from paths.philox import normal_pair, words
-from paths.portable import Array
+from paths.portable import Array, portable
 
-LANES = 128  # a constant, so that the rows of a buffer provably do not overlap
+LANES = 128  # a constant, so that the rows of a tile provably do not overlap
+STRETCH = 64  # steps between two sweeps for ended paths; a multiple of 4
+TWO_WORDS = (np.uint32(0), np.uint32(0))
+
+
+@portable
+def _aligned(size: int, dtype: Any) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(size + 16, dtype)
+    return raw[-np.int64(raw.ctypes.data) % 64 // raw.itemsize :][:size]
+
+
+@portable
+def _retire(out: Array, state: Array, owner: Array, first: int, live: int, ended: int) -> int:
+    """Write out the samples that have ended, or all if `ended` < 0, and close the gaps."""
+    outcomes, sides, _ = out.shape
+    rows = len(state) // len(owner)
+    width = rows // sides
+    for slot in range(live - 1, -1, -1):
+        here = slot // LANES * rows * LANES + slot % LANES
+        if ended >= 0 and not (
+            state[here + ended * LANES] and state[here + (rows - width + ended) * LANES]
+        ):
+            continue
+        live -= 1
+        last = live // LANES * rows * LANES + live % LANES
+        for side in range(sides):
+            for row in range(outcomes):
+                cell = here + ((side + 1) * width - outcomes + row) * LANES
+                out[row, side, owner[slot] - first] = state[cell]
+        if slot < live:
+            owner[slot] = owner[live]
+            for row in range(rows):
+                state[here + row * LANES] = state[last + row * LANES]
+    return live
 
 
 @cache
 def kernel(program: Program) -> Callable[..., None]:
-    advance, streams = program.advance(), program.streams
+    advance, streams, ended = program.advance(), program.streams, program.ended_row
     blank_state, blank_noise, blank_terms = program.blanks()
     real = np.dtype(program.real).type
     width, depth = sum(map(len, blank_state)), len(blank_noise)
 
     def walk(out: Array, start: Array, table: Array, seed: int, first: int) -> None:
         wide_vectors()
-        outcomes, sides, samples = out.shape
-        state = np.empty((sides, width, LANES), real)
-        noise = np.zeros((depth, 4, LANES), real)
-        bits = np.empty((4, LANES), np.uint32)
-        for offset in range(0, samples, LANES):
-            for side in range(sides):
-                for row in range(width):
-                    for lane in range(LANES):
-                        state[side, row, lane] = start[row]
-            for step in range(len(table)):
-                if step % 4 == 0:  # one call of the generator serves four steps
-                    for stream in range(streams):
-                        for lane in range(LANES):
-                            path = first + offset + lane
-                            store(words(seed, path, step // 4, stream), bits, lane, LANES)
-                        for pair in range(2):
+        _, sides, live = out.shape
+        tiles, rows = -(-live // LANES), sides * width
+        state = _aligned(tiles * rows * LANES, real)  # tiles x sides x width x lanes
+        noise = _aligned(depth * 4 * LANES, real)  # streams x steps x lanes
+        bits = _aligned(4 * LANES, np.uint32)
+        owner = np.arange(first, first + tiles * LANES)  # the path in each lane
+        for row in range(tiles * rows):
+            for lane in range(LANES):
+                store(start[row % width], state, row * LANES + lane, 1)
+
+        for begin in range(0, len(table), STRETCH):
+            end = min(begin + STRETCH, len(table))
+            for tile in range(-(-live // LANES)):
+                for step in range(begin, end):
+                    if step % 4 == 0:  # one call of the generator serves four steps
+                        for stream in range(streams):
                             for lane in range(LANES):
-                                a, b = bits[2 * pair, lane], bits[2 * pair + 1, lane]
-                                cell = (4 * stream + 2 * pair) * LANES + lane
-                                store(normal_pair(a, b, real(1)), noise, cell, LANES)
-                terms = load(blank_terms, table, step * table.shape[1], 1)
-                for side in range(sides):  # a mirrored pair shares its normals
-                    for lane in range(LANES):
-                        z = load(blank_noise, noise, step % 4 * LANES + lane, 4 * LANES)
-                        cell = side * width * LANES + lane
-                        before = load(blank_state, state, cell, LANES)
-                        store(advance(before, z, real(1 - 2 * side), terms), state, cell, LANES)
-            for side in range(sides):
-                for row in range(outcomes):
-                    for lane in range(LANES):
-                        out[row, side, offset + lane] = state[side, width - outcomes + row, lane]
+                                path = load(first, owner, tile * LANES + lane, 1)
+                                store(words(seed, path, step // 4, stream), bits, lane, LANES)
+                            for pair in range(2):
+                                for lane in range(LANES):
+                                    a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
+                                    cell = (4 * stream + 2 * pair) * LANES + lane
+                                    store(normal_pair(a, b, real(1)), noise, cell, LANES)
+                    terms = load(blank_terms, table, step * table.shape[1], 1)
+                    for side in range(sides):  # a mirrored pair shares its normals
+                        for lane in range(LANES):
+                            z = load(blank_noise, noise, step % 4 * LANES + lane, 4 * LANES)
+                            cell = (tile * rows + side * width) * LANES + lane
+                            before = load(blank_state, state, cell, LANES)
+                            store(advance(before, z, real(1 - 2 * side), terms), state, cell, LANES)
+            if ended >= 0 or end == len(table):
+                live = _retire(out, state, owner, first, live, -1 if end == len(table) else ended)
 
     name = program.real
     signature = f"void({name}[:, :, ::1], {name}[::1], {name}[:, ::1], uint64, int64)"

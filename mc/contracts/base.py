@@ -1,5 +1,6 @@
 """What the engine asks of a contract."""
 
+import math
 from abc import abstractmethod
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -63,7 +64,10 @@ class Contract(Section):
 
     @abstractmethod
     def rule(self, scenario: Scenario) -> Rule:
-        """The rule whose `step(state, now, terms)` returns the next state."""
+        """The rule whose `step(state, now, terms)` returns the next state.
+
+        If the state has a field `ended`, it stays as it is once that field is not zero.
+        """
 
     @abstractmethod
     def payoff(self, state: Any, scenario: Scenario) -> Array:
@@ -72,6 +76,10 @@ class Contract(Section):
     @abstractmethod
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         """The least and the most that a discounted payoff can be."""
+
+    def reach(self, scenario: Scenario) -> float:
+        """How far from the price a payoff too rare to be drawn might lie, if less than the bounds."""
+        return math.inf
 
     def controls(self, state: Any, scenario: Scenario) -> list[Array]:
         """Quantities that move with the payoff, and whose mean is exactly zero."""

@@ -24,9 +24,9 @@ FAR = 2.0  # a decoded strike this many times above or below the spot has lost a
 
 
 class State(NamedTuple):
-    hit: Real = 0.0  # the step of automatic exercise, or 0
-    log_return: Real = 0.0  # of the spot, when the contract ended
-    level: Real = 0.0  # the last publication
+    ended: Real = 0.0  # the step of automatic exercise, or 0
+    log_return: Real = 0.0
+    level: Real = 0.0
 
 
 class Terms(NamedTuple):
@@ -36,13 +36,8 @@ class Terms(NamedTuple):
 
 @portable
 def step(state: State, now: Now, terms: Terms) -> State:
-    alive = state.hit == 0
-    crossed = now.published & (terms.sign * now.level >= terms.sign * terms.barrier)
-    return State(
-        where(alive & crossed, now.step, state.hit),
-        where(alive, now.log_return, state.log_return),
-        now.level,
-    )
+    hit = now.published & (terms.sign * now.level >= terms.sign * terms.barrier)
+    return State(where(hit, now.step, state.ended), now.log_return, now.level)
 
 
 class Indonesian(Contract):
@@ -70,19 +65,23 @@ class Indonesian(Contract):
 
     def payoff(self, state: State, scenario: Scenario) -> Array:
         at_expiry = scenario.settlement_discount
-        at_hit = at(scenario.discount, state.hit) if self.rebate_paid == "hit" else at_expiry
+        at_hit = at(scenario.discount, state.ended) if self.rebate_paid == "hit" else at_expiry
         vanilla = np.maximum(self.sign * (state.level - self.strike), 0)
-        return np.where(state.hit > 0, self.rebate * at_hit, vanilla * at_expiry)
+        return np.where(state.ended > 0, self.rebate * at_hit, vanilla * at_expiry)
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         return 0.0, self.rebate * max(1.0, scenario.settlement_discount)
 
+    def reach(self, scenario: Scenario) -> float:
+        # The payoff has no jump, and a rare move overshoots the common ones by little.
+        return 2 * scenario.deviation * scenario.spot
+
     def events(self, state: State, scenario: Scenario) -> dict[str, Array]:
-        return {"automatic_exercise": state.hit > 0}
+        return {"automatic_exercise": state.ended > 0}
 
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        ended = np.where(state.hit > 0, state.hit, scenario.grid.steps)
-        return self._on_the_spot().stopped(scenario, ended, state.log_return)
+        last = np.where(state.ended > 0, state.ended, scenario.grid.steps)
+        return self._on_the_spot().stopped(scenario, last, state.log_return)
 
     def reference(self, scenario: Scenario) -> Value:
         exact = self.monitoring == "continuous"
