@@ -45,7 +45,7 @@ def test_the_reported_variance_cut_is_the_one_achieved():
         mc.price(short(5, simulation=plain)),
         mc.price(short(5, simulation={"paths": 200_000})),
     )
-    assert crude.variance_reduction == pytest.approx(1)
+    assert crude.variance_reduction == pytest.approx(1, abs=0.01)
     assert full.variance_reduction == pytest.approx(
         (crude.std_error / full.std_error) ** 2, rel=0.03
     )

@@ -78,7 +78,7 @@ class Contract(Section):
         """The least and the most that a discounted payoff can be."""
 
     def reach(self, scenario: Scenario) -> float:
-        """How far from the price a payoff too rare to be drawn might lie, if less than the bounds."""
+        """How far from the price a payoff too rare to be drawn might lie, within the bounds."""
         return math.inf
 
     def controls(self, state: Any, scenario: Scenario) -> list[Array]:
