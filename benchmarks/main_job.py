@@ -1,4 +1,4 @@
-"""The main job beside its peers, on one core and on all. Linux only, for the core pinning.
+"""The main job beside its peers, on one core, on all, and on a GPU. Linux only.
 
 usage: python benchmarks/main_job.py
 """
@@ -10,9 +10,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from peers import GRID, PEERS
+from peers import GRID, PEERS, array_payoffs
 
 import mc
+from paths.devices import NoGpuError, require_gpus
 
 JOB = mc.load(Path(__file__).parents[1] / "configs" / "indonesian-call.toml")
 CORES = sorted(os.sched_getaffinity(0))
@@ -40,39 +41,72 @@ def ours(keys, threads):
     return result.paths, result.price, result.std_error
 
 
+def race(title, runners, cores):
+    """Time each runner, and print it beside the best one that is not ours."""
+    pin(cores)
+    best, answers = dict.fromkeys(runners, np.inf), {}
+    for _ in range(ROUNDS):  # interleaved, so that a noisy minute hurts all alike
+        for name, run in runners.items():
+            started = time.perf_counter()
+            answers[name] = run(len(cores))
+            best[name] = min(best[name], time.perf_counter() - started)
+    rates, waits = {}, {}
+    for name, (count, price, error) in answers.items():
+        assert abs(price - VALUE) < 4 * error + 0.005, f"{name} is wrong: {price}"
+        rates[name] = count * GRID.steps / best[name] / 1e6
+        waits[name] = best[name] * (1.96 * error / TOLERANCE) ** 2
+    rival = max((name for name in runners if "wma-mc" not in name), key=rates.get)
+    print(f"\n{title:<22} M steps/s  x best peer  s to +-0.005  x sooner")
+    for name in runners:
+        print(
+            f"{name:<22}{rates[name]:>10.1f}{rates[name] / rates[rival]:>13.2f}"
+            f"{waits[name]:>14,.2f}{waits[rival] / waits[name]:>10,.1f}"
+        )
+
+
+def scaling(name, run):
+    """The median of back-to-back ratios: the machine's speed drifts from minute to minute."""
+
+    def seconds(cores):
+        pin(cores)
+        started = time.perf_counter()
+        run(len(cores))
+        return time.perf_counter() - started
+
+    ratio = np.median([seconds(CORES[:1]) / seconds(CORES) for _ in range(2 * ROUNDS)])
+    print(f"{name}: {len(CORES)} threads are {ratio:.2f} x one")
+
+
+def on_cupy(_):
+    import cupy
+
+    values = array_payoffs(cupy, 2**21, 0)
+    return len(values), float(values.mean()), float(values.std()) / np.sqrt(len(values))
+
+
 def main():
-    runners = {name: partial(peer, payoffs) for name, payoffs in PEERS.items()} | {
+    own = {
         "wma-mc, plain": partial(ours, PLAIN | {"paths": 400_000}),
         "wma-mc, to +-0.005": partial(ours, {"tolerance": TOLERANCE}),
     }
-    best, answers = {}, {}
-    for _ in range(ROUNDS):  # interleaved, so that a noisy minute hurts all alike
-        for threads in dict.fromkeys((1, len(CORES))):
-            for name, run in runners.items():
-                pin(CORES[:threads])
-                started = time.perf_counter()
-                answers[name, threads] = run(threads)
-                elapsed = time.perf_counter() - started
-                best[name, threads] = min(elapsed, best.get((name, threads), np.inf))
-    for threads in dict.fromkeys((1, len(CORES))):
-        rates, waits = {}, {}
-        for name in runners:
-            count, price, error = answers[name, threads]
-            assert abs(price - VALUE) < 4 * error + 0.005, f"{name} is wrong: {price}"
-            rates[name] = count * GRID.steps / best[name, threads] / 1e6
-            waits[name] = best[name, threads] * (1.96 * error / TOLERANCE) ** 2
-        rival = max(PEERS, key=rates.get)
-        print(f"\n{threads} core(s)              M steps/s  x best peer  s to +-0.005  x sooner")
-        for name in runners:
-            print(
-                f"{name:<22}{rates[name]:>10.1f}{rates[name] / rates[rival]:>13.2f}"
-                f"{waits[name]:>14,.1f}{waits[rival] / waits[name]:>10,.1f}"
-            )
+    runners = {name: partial(peer, payoffs) for name, payoffs in PEERS.items()} | own
+    race("1 core", runners, CORES[:1])
+    race(f"{len(CORES)} cores", runners, CORES)
     print(f"\nVariance cut per path: {mc.price(JOB).variance_reduction:.0f}")
-    for name in list(runners)[-2:]:
-        print(
-            f"{name}: {len(CORES)} threads are {best[name, 1] / best[name, len(CORES)]:.2f} x one"
-        )
+    for name, run in own.items():
+        scaling(name, run)
+    try:
+        gpu = require_gpus()[0]
+    except NoGpuError as error:
+        print(f"No GPU rows: {error}")
+        return
+    on_gpu = {"backend": "cuda", "devices": [0]}
+    runners = {
+        "CuPy": on_cupy,
+        "wma-mc, plain": partial(ours, on_gpu | PLAIN | {"paths": 2**25}),
+        "wma-mc, to +-0.005": partial(ours, on_gpu | {"tolerance": TOLERANCE}),
+    }
+    race(gpu.name, runners, CORES)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,15 @@ normals a quarter-hour and single precision where that is faster, and no varianc
 """
 
 import math
+import os
 from functools import cache, partial
 
 import numba
 import numpy as np
 
 import paths
+
+os.environ["JAX_PLATFORMS"] = "cpu"  # it is a peer of the CPU back end
 
 GRID = paths.stylised_grid(0.25, 65)
 STEP = 0.25 / GRID.steps
@@ -98,6 +101,21 @@ def jax_payoffs(count, seed, generator, block=8192):
 
     keys = jax.random.split(jax.random.key(seed, impl=generator), count // block)
     return np.concatenate([_scan(block)(key) for key in keys])
+
+
+def array_payoffs(xp, count, seed):
+    """Plain array code over all paths at once, as one would write it for CuPy."""
+    random = xp.random.default_rng(seed)
+    x, previous, paid = xp.zeros((3, count), "f")
+    for step in range(GRID.steps):
+        z = random.standard_normal((2, count), dtype=xp.float32)
+        move = DRIFT + VOL * z[0]
+        average = xp.exp(x + move / 2 + VOL / math.sqrt(12) * z[1] + (move**2 + VOL**2) / 24)
+        if GRID.publishes[step]:
+            wma = average + EARLIER[step] * (previous - average)
+            paid = xp.where((wma >= 1.1) & (paid == 0), 100 * DISCOUNT[step], paid)
+        x, previous = x + move, average
+    return xp.where(paid > 0, paid, 1000 * xp.maximum(wma - 1, 0) * DISCOUNT[-1])
 
 
 PEERS = {

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from estimators.controls import regress
-from estimators.moments import Array, Moments, fold_pairs
+from estimators.moments import Array, Moments, fold_pairs, on_device
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ def estimate(
     With `antithetic`, the second half of each array mirrors the first. With `bounds` on a sample,
     the interval also allows for values too rare to have been drawn.
     """
-    arrays = [np.asarray(values, dtype=float) for values in (samples, *controls)]
+    arrays = [x if on_device(x) else np.asarray(x, dtype=float) for x in (samples, *controls)]
+    if len(set(map(on_device, arrays))) > 1:
+        raise ValueError("samples and controls must all be CuPy arrays, or none")
     if any(values.shape != (arrays[0].size,) for values in arrays):
         raise ValueError("samples must be one flat array, and controls a list of arrays as long")
     if len(means) != len(controls):

@@ -24,15 +24,18 @@ class Moments:
         """Summarise equally long arrays, in blocks of `block` samples or as one.
 
         Co-moments are kept for the first `joint` variables (by default all), means for every one.
+        CuPy arrays are reduced on their device.
         """
-        values = np.stack(variables).astype(np.float64, copy=False)
+        values = np.stack(list(variables)).astype(np.float64, copy=False)
         block = block or values.shape[1]
         values = values.reshape(len(values), -1, block)
         # Measured from a sample, a constant has exactly its value as mean, and no scatter.
         mean = values[..., 0] + _sum(values - values[..., :1]) / block
         deviations = values[:joint] - mean[:joint, :, None]
         scatter = np.stack([_sum(row * deviations) for row in deviations])
-        return cls(np.full(values.shape[1], block), mean.T, scatter.transpose(2, 0, 1))
+        return cls(
+            np.full(values.shape[1], block), _host(mean).T, _host(scatter).transpose(2, 0, 1)
+        )
 
     @classmethod
     def join(cls, parts: Sequence["Moments"]) -> "Moments":
@@ -59,6 +62,14 @@ class Moments:
         shift = (self.mean - mean).T[: self.scatter.shape[1]]
         scatter = _sum(self.scatter.transpose(1, 2, 0) + shift[:, None] * shift * self.count)
         return Moments(count, mean[None], scatter[None])
+
+
+def on_device(values: Any) -> bool:
+    return hasattr(values, "__cuda_array_interface__")
+
+
+def _host(values: Array) -> Array:
+    return values.get() if on_device(values) else values
 
 
 def _sum(values: Array) -> Array:

@@ -11,19 +11,24 @@ import numpy as np
 from estimators import Estimate, Moments, from_moments
 from estimators.stopping import running_totals
 from mc import __version__, accuracy, backends
-from mc.errors import JobError
+from mc.errors import BackendError, JobError
 from mc.job import Job
 from mc.prepare import Prepared, prepare
 from mc.result import Reference, Result, Status
-from mc.task import ENDLESS, Task
+from mc.task import Task
 from mc.walk import plan_walk
 
+ENDLESS = 2**62
 
-def price(job: Job, *, progress: Callable[[Result], None] | None = None) -> Result:
+
+def price(
+    job: Job, *, progress: Callable[[Result], None] | None = None, client: Any = None
+) -> Result:
     """Simulate the job until it reaches its tolerance or its number of paths.
 
     At `max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
-    `progress` is called with that estimate as the run goes.
+    `progress` is called with that estimate as the run goes. A Dask `client` spreads the work
+    over its cluster.
     """
     prepared = prepare(job)
     job, scenario, simulation = prepared.job, prepared.scenario, prepared.job.simulation
@@ -35,15 +40,13 @@ def price(job: Job, *, progress: Callable[[Result], None] | None = None) -> Resu
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
     task = make_task(prepared, precision)
     caveats = accuracy.caveats(job, scenario)
-    backend = backends.choose(simulation)
-    backend.prepare(task)
+    samples = range(-(-simulation.paths // task.walk.sides) if simulation.paths else ENDLESS)
     events, reference = task.event_names(), job.contract.reference(scenario)
-    started = time.perf_counter()
 
     def report(total: Moments, unfinished: Status) -> Result:
         estimate = _estimate(task, total, simulation.confidence)
         tolerance = accuracy.tolerance(job, scenario, estimate)
-        converged = estimate.samples == task.samples or accuracy.reached(estimate, tolerance)
+        converged = estimate.samples == len(samples) or accuracy.reached(estimate, tolerance)
         probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
         return Result(
             price=estimate.mean,
@@ -64,22 +67,26 @@ def price(job: Job, *, progress: Callable[[Result], None] | None = None) -> Resu
             reference=reference,
             days=scenario.grid.days,
             steps=scenario.grid.steps,
-            **_context(prepared, *caveats, *accuracy.rarity(estimate)),
+            **_context(prepared, *caveats, *backend.notes, *accuracy.rarity(estimate)),
         )
 
     total = None
     try:
-        with closing(backend.run(task)) as batches:
-            for total in running_totals(batches):
-                late = time.perf_counter() - started >= simulation.max_seconds
-                result = report(total, "time limit" if late else "running")
-                if result.status != "running":
-                    break
-                if progress:
-                    progress(result)
-    except KeyboardInterrupt:
+        with backends.start(task, simulation, client) as backend:
+            started = time.perf_counter()
+            with closing(backend.run(samples)) as batches:
+                for total in running_totals(batches):
+                    late = time.perf_counter() - started >= simulation.max_seconds
+                    result = report(total, "time limit" if late else "running")
+                    if result.status != "running":
+                        break
+                    if progress:
+                        progress(result)
+    except (KeyboardInterrupt, BackendError) as error:
         if total is None:
             raise
+        if isinstance(error, BackendError):
+            caveats.append(str(error))
         return report(total, "interrupted")
     return result
 
@@ -99,8 +106,7 @@ def make_task(prepared: Prepared, precision: str) -> Task:
     walk = plan_walk(
         job.contract, prepared.scenario, job.volume, real, simulation.seed, simulation.antithetic
     )
-    samples = -(-simulation.paths // walk.sides) if simulation.paths else ENDLESS
-    return Task(job.contract, prepared.scenario, walk, simulation.control_variates, samples)
+    return Task(job.contract, prepared.scenario, walk, simulation.control_variates)
 
 
 def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:

@@ -1,5 +1,6 @@
 """A job as plain data: one class for each section of the job file."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
@@ -81,13 +82,28 @@ class Simulation(Section):
     precision: Annotated[Literal["single", "double"], AnyCase] | None = None
     backend: Annotated[Literal["auto", "cpu", "cuda"], AnyCase] = "auto"
     threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    devices: Annotated[tuple[Annotated[Whole, Field(ge=0)], ...], Field(min_length=1)] | None = None
+    scheduler: str | None = None
     max_seconds: Annotated[Number, Field(gt=0)] = 300.0
 
     @model_validator(mode="after")
-    def _one_target(self) -> Self:
+    def _keys_agree(self) -> Self:
         if self.tolerance and self.paths:
             raise JobError("simulation.tolerance and simulation.paths are alternatives; keep one")
+        if self.devices and self.backend == "cpu":
+            raise JobError(
+                'simulation.devices lists GPUs, but backend is "cpu"; remove one of them'
+            )
+        if self.devices and len(set(self.devices)) < len(self.devices):
+            raise JobError("simulation.devices lists a GPU twice; list each once")
         return self
+
+    @field_validator("scheduler")
+    @classmethod
+    def _is_address(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}/?", address):
+            raise ValueError('must be a Dask scheduler\'s address, such as "tcp://127.0.0.1:8786"')
+        return address and address.rstrip("/")
 
 
 class Job(Section):

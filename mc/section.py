@@ -124,6 +124,8 @@ def _kinds(base: type[Section]) -> list[type[Section]]:
 _WORDING = {
     "finite_number": "must be a finite number",
     "float_parsing": "must be a plain number, such as 0.25",
+    "tuple_type": "must be a list in [brackets]",
+    "too_short": "must not be empty",
     "model_type": "must be a table of keys",
     "greater_than": "must be above {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",

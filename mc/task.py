@@ -1,6 +1,5 @@
 """Blocks of samples: each is a pure function of the job and its index."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,6 @@ from mc.walk import Walk
 from paths.portable import Array
 
 BLOCK = 1024  # samples; a mirrored pair is one
-ENDLESS = 2**62
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +21,6 @@ class Task:
     scenario: Scenario
     walk: Walk
     controlled: bool
-    samples: int = ENDLESS
-
-    def spans(self, size: Callable[[int], int]) -> Iterator[range]:
-        """All samples in order, in spans of about `size(samples so far)`.
-
-        A span is a number of whole blocks, or the short block that ends the run.
-        """
-        first, whole = 0, self.samples - self.samples % BLOCK
-        while first < whole:
-            span = range(first, min(first + BLOCK * max(1, size(first) // BLOCK), whole))
-            yield span
-            first = span.stop
-        if whole < self.samples:
-            yield range(whole, self.samples)
 
     def summarise(self, outcomes: Array) -> Moments:
         """A span's moments, block by block, from the contract's state x sides x samples."""

@@ -16,6 +16,16 @@ from paths.volume import volume_rule
 from paths.wma import past_volume, spot_rule, wma_rule
 
 
+@portable
+def _ended(state: Any) -> Any:
+    return state[3].ended != 0
+
+
+@portable
+def _never(state: Any) -> Any:
+    return False
+
+
 class Program(NamedTuple):
     """All that a compiled kernel depends on. The numbers of a job are not part of it."""
 
@@ -40,10 +50,12 @@ class Program(NamedTuple):
 
         return blank(self.states), (zero,) * len(Stream), (*blank(self.terms), zero)
 
+    def has_ended(self) -> Callable[[Any], Any]:
+        return _ended if self.ended_row >= 0 else _never
+
     def advance(self) -> Callable[..., Any]:
         model, volume, publish, contract = self.steps
-        may_end = self.ended_row >= 0
-        ended = self.states[-1]._fields.index("ended") if may_end else 0
+        has_ended = self.has_ended()
 
         @portable
         def advance(state: Any, z: tuple[Real, ...], sign: Real, terms: Any) -> Any:
@@ -52,7 +64,7 @@ class Program(NamedTuple):
             window, news = publish(state[2], move.spot, move.average, shares, terms[2])
             now = Now(terms[4], move.spot, move.log_return, news.level, news.fresh)
             after = contract(state[3], now, terms[3])
-            return price, activity, window, state[3] if may_end and state[3][ended] else after
+            return price, activity, window, state[3] if has_ended(state) else after
 
         return advance
 

@@ -1,56 +1,33 @@
-"""Numba's view of the step functions on a CPU, and the compile cache.
+"""Step functions on a CPU.
 
 A call into libm stops the vectoriser, so exp, log and sincos become polynomials here.
 """
 
-import hashlib
-import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from pickle import UnpicklingError
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import binding
 from numba import njit, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic
 
 from paths import portable
-from paths.portable import Real, like
+from paths.jit import INLINE, build, implement
+from paths.portable import Real
 
-# No 'reassoc': it would undo the rounding trick in exp. The NumPy error model drops the
-# division checks, whose branches stop the vectoriser.
-INLINE = {"forceinline": True, "fastmath": {"contract"}, "error_model": "numpy"}
 MAX_EXPONENT = 50.0  # keeps exp in range, with room for a price of 1e12 in single precision
-
-_registered: set[Callable[..., Any]] = set()
 
 
 def compiled(
     kernel: Callable[..., None], signature: str, uses: Iterable[Callable[..., Any]] = ()
 ) -> Callable[..., None]:
     """Compile a kernel, or load it from disk. `uses` are the step functions that it closes over."""
-    for function in portable.REGISTRY:
-        if function not in _registered:
-            _registered.add(function)
-            register_jitable(**INLINE)(function)
-    # Numba's cache sees edits to the kernel's own file only, so the name carries the others.
-    uses = list(uses)
-    files = {*Path(__file__).parent.glob("*.py"), *(Path(inspect.getfile(f)) for f in uses)}
-    digest = hashlib.sha256(repr([signature, *(f.__qualname__ for f in uses)]).encode())
-    for file in sorted(files):
-        digest.update(file.read_bytes())
-    kernel.__qualname__ = f"{kernel.__name__}_{digest.hexdigest()[:16]}"
-    options = {"nogil": True, "error_model": "numpy"}
     with _interleaved():
-        try:
-            result: Callable[..., None] = njit(signature, cache=True, **options)(kernel)
-        except (RuntimeError, OSError, EOFError, UnpicklingError):  # no writable folder, or damage
-            result = njit(signature, **options)(kernel)
-    return result
+        return build(partial(njit, nogil=True, error_model="numpy"), kernel, signature, uses)
 
 
 @contextmanager
@@ -108,13 +85,13 @@ def _horner(context: Any, coefficients: Any, x: Any) -> Any:
     return x(coefficients, x), generate
 
 
-def _exp(x):  # type: ignore[no-untyped-def]
+def _exp(x: Any) -> Callable[..., Any]:
     real, whole, bits = _layout(x)
     degree = 5 if bits == 23 else 11
     series = _fit(lambda f: np.expm1(f * math.log(2)) / f, -0.5, 0.5, degree, real)
     shifter = real(1.5 * 2**bits)  # adding it leaves the nearest integer in the low bits
 
-    def polynomial(x):  # type: ignore[no-untyped-def]
+    def polynomial(x: Real) -> Real:
         y = min(max(x, real(-MAX_EXPONENT)), real(MAX_EXPONENT)) * real(1 / math.log(2))
         rounded = y + shifter
         fraction = y - (rounded - shifter)
@@ -125,13 +102,13 @@ def _exp(x):  # type: ignore[no-untyped-def]
     return polynomial
 
 
-def _log(x):  # type: ignore[no-untyped-def]
+def _log(x: Any) -> Callable[..., Any]:
     real, whole, bits = _layout(x)
     degree = 8 if bits == 23 else 19
     series = _fit(lambda m: np.log1p(m) / m, 0.5**0.5 - 1, 2**0.5 - 1, degree, real)
     lowest = real(0.5**0.5).view(whole)
 
-    def polynomial(x):  # type: ignore[no-untyped-def]
+    def polynomial(x: Real) -> Real:
         exponent = whole(whole(_bitcast(x, whole) - lowest) >> whole(bits))
         m = _bitcast(whole(_bitcast(x, whole) - whole(exponent << whole(bits))), real) - real(1)
         return m * _horner(series, m) + real(np.int32(exponent)) * real(math.log(2))
@@ -139,7 +116,7 @@ def _log(x):  # type: ignore[no-untyped-def]
     return polynomial
 
 
-def _sincos(angle):  # type: ignore[no-untyped-def]
+def _sincos(angle: Any) -> Callable[..., Any]:
     real, _, bits = _layout(angle)
     degree = 4 if bits == 23 else 8
     sine = _fit(lambda y: np.sinc(np.sqrt(y) / np.pi), 0, (np.pi / 2) ** 2, degree, real)
@@ -147,17 +124,4 @@ def _sincos(angle):  # type: ignore[no-untyped-def]
     return lambda angle: (angle * _horner(sine, angle * angle), _horner(cosine, angle * angle))
 
 
-def _like(x, value):  # type: ignore[no-untyped-def]
-    real = _layout(x)[0]
-    return lambda x, value: real(value)
-
-
-for _function, _implementation in {
-    portable.exp: _exp,
-    portable.log: _log,
-    portable.sincos: _sincos,
-    portable.sqrt: lambda x: lambda x: math.sqrt(x),
-    portable.where: lambda condition, yes, no: lambda condition, yes, no: yes if condition else no,
-    like: _like,
-}.items():
-    overload(_function, target="cpu", jit_options=INLINE, strict=False)(_implementation)
+implement("cpu", INLINE, {portable.exp: _exp, portable.log: _log, portable.sincos: _sincos})

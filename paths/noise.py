@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import DTypeLike
 
-from paths.philox import normal_pair, words
+from paths.philox import four_normals
 from paths.portable import Array
 
 
@@ -20,10 +20,12 @@ def normals(
     first: int = 0,
     antithetic: bool = False,
     dtype: DTypeLike = np.float64,
+    backend: str = "cpu",
 ) -> Array:
     """Standard normals, paths x steps, for the paths numbered from `first` on.
 
-    With `antithetic`, the second half of the rows mirrors the first.
+    With `antithetic`, the second half of the rows mirrors the first. With `backend="cuda"` they
+    come as a CuPy array, on the current device and stream.
     """
     kind = np.dtype(dtype)
     if kind not in (np.float32, np.float64):
@@ -35,8 +37,19 @@ def normals(
         raise ValueError(f"count and steps must be at least 1, not {count} and {steps}")
     if antithetic and count % 2:
         raise ValueError(f"count must be even for mirrored pairs, not {count}")
-    drawn = np.empty((-(-steps // 4), 4, count // 2 if antithetic else count), kind)
-    _kernel(kind.name)(drawn, np.uint64(seed), first, int(stream))
+    shape = -(-steps // 4), 4, count // 2 if antithetic else count
+    if backend == "cpu":
+        drawn = np.empty(shape, kind)
+        _kernel(kind.name)(drawn, np.uint64(seed), first, int(stream))
+    elif backend == "cuda":
+        from paths.devices import require_gpus
+
+        require_gpus()
+        from paths import cuda
+
+        drawn = cuda.draw(shape, kind.name, seed, first, int(stream))
+    else:
+        raise ValueError(f'backend must be "cpu" or "cuda", not {backend!r}')
     rows = drawn.reshape(-1, drawn.shape[-1])[:steps]
     return (np.concatenate([rows, -rows], axis=1) if antithetic else rows).T
 
@@ -51,8 +64,8 @@ def _kernel(real: str) -> Callable[..., None]:
         wide_vectors()
         for group in range(len(out)):
             for path in range(out.shape[2]):
-                a, b, c, d = words(seed, first + path, group, stream)
-                out[group, 0, path], out[group, 1, path] = normal_pair(a, b, one)
-                out[group, 2, path], out[group, 3, path] = normal_pair(c, d, one)
+                a, b, c, d = four_normals(seed, first + path, group, stream, one)
+                out[group, 0, path], out[group, 1, path] = a, b
+                out[group, 2, path], out[group, 3, path] = c, d
 
     return compiled(draw, f"void({real}[:, :, ::1], uint64, int64, int64)")

@@ -46,3 +46,9 @@ def normal_pair(a: Word, b: Word, one: Real) -> tuple[Real, Real]:
     radius = sqrt(abs(like(one, 2) * log(uniform)))
     sine, cosine = sincos(like(one, i32(b << u32(1))) * like(one, math.pi / 2**32))
     return radius * sine, radius * where(i32(b) >= 0, cosine, -cosine)
+
+
+@portable
+def four_normals(seed: int, path: int, group: int, stream: int, one: Real) -> tuple[Real, ...]:
+    a, b, c, d = words(seed, path, group, stream)
+    return normal_pair(a, b, one) + normal_pair(c, d, one)

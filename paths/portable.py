@@ -1,7 +1,7 @@
 """The vocabulary of step functions.
 
 A step function is plain, branch-free Python. It runs as it stands on scalars and arrays, and
-Numba compiles it for each back end. Nothing here imports Numba: see `paths.cpu` for that.
+Numba compiles it for each back end. Nothing here imports Numba: see `paths.jit` for that.
 """
 
 from collections.abc import Callable

@@ -75,8 +75,7 @@ def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> A
     start is cut short.
     """
     average = prices.average
-    if volumes is None:
-        volumes = np.asarray(grid.traded, like=average)
+    volumes = np.asarray(grid.traded if volumes is None else volumes, like=average)
     if average.shape[1] != grid.steps or volumes.shape not in (average.shape, (grid.steps,)):
         raise ValueError(
             f"averages {average.shape} and volumes {volumes.shape} must be paths x {grid.steps}"

@@ -1,9 +1,14 @@
 """Jobs and checks that the tests share."""
 
 import math
+import os
 import subprocess
 import sys
+from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
+
+import pytest
 
 import mc
 
@@ -46,3 +51,32 @@ def assert_close(result, value, error=0.0, *, band):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def bits(result):
+    return result.price, result.std_error, result.paths, result.probabilities
+
+
+def needs(*distributions):
+    """Skip without these packages; but CI installs them, and must never skip."""
+    for name in distributions:
+        if not any(metadata.distributions(name=name)):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
+@contextmanager
+def local_cluster(workers):
+    """A client of one-thread worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "threads_per_worker": 1,
+        "scheduler_kwargs": {"dashboard": False},
+        "lifetime": "15 minutes",
+    }
+    with (
+        LocalCluster(n_workers=workers, **addresses, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -14,7 +14,7 @@ from helpers import MAIN, ROOT, python
 import mc
 from mc.cli import main, show
 
-QUICK = ["--set", "simulation.paths=20000"]
+QUICK = ["--set", "simulation.paths=20000", "--set", "simulation.backend=cpu"]
 JOBS = sorted(file.stem for file in (ROOT / "configs").glob("*.toml"))
 
 
@@ -24,7 +24,7 @@ def run(*arguments):
 
 def test_json_is_the_python_result():
     done = run("price", MAIN, "--json", *QUICK)
-    printed, result = json.loads(done.stdout), mc.price(mc.load(MAIN, QUICK[1:]))
+    printed, result = json.loads(done.stdout), mc.price(mc.load(MAIN, QUICK[1::2]))
     assert done.exit_code == 0
     fields = ["price", "std_error", "ci_low", "ci_high", "confidence", "paths", "seed", "backend"]
     for key in [*fields, "converged"]:
@@ -128,6 +128,13 @@ def test_the_cache_hits_sees_edits_and_needs_no_writable_folder(tmp_path):
     model = tmp_path / "paths" / "gbm.py"
     model.write_text(model.read_text().replace("12**-0.5", "2**-0.5"))
     assert price("home")[1] != value
+
+
+def test_doctor():
+    report = json.loads(run("doctor", "--json").stdout)
+    assert report["versions"]["wma-mc"].startswith(mc.__version__)
+    assert re.match(r"[\d,]+ million quarter-hours a second, price 53\.", report["cpu"]["rate"])
+    assert "[cuda]" in show.sections(report)
 
 
 def test_every_public_name_exists():

@@ -1,12 +1,8 @@
 import numpy as np
 import pytest
-from helpers import ROOT, job, short
+from helpers import ROOT, bits, job, short
 
 import mc
-
-
-def bits(result):
-    return result.price, result.std_error, result.paths, result.probabilities
 
 
 @pytest.mark.parametrize("target", [{"tolerance": 0.01}, {"paths": 300_002}])

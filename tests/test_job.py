@@ -41,6 +41,9 @@ NAN = float("nan")
         ({"schedule": {"days": 10**9}}, r"schedule\.days.*at most 10000"),
         ({"simulation": {"paths": 100, "tolerance": 1}}, "alternatives"),
         ({"simulation": {"confidence": 95}}, r"confidence.*0\.95"),
+        ({"simulation": {"devices": [0]}}, r"simulation\.devices.*cpu"),
+        ({"simulation": {"devices": []}}, r"simulation\.devices.*empty"),
+        ({"simulation": {"scheduler": "somewhere"}}, r"simulation\.scheduler.*tcp://"),
         ({"simulation": {"seed": -1}}, r"simulation\.seed"),
     ],
 )

@@ -1,13 +1,55 @@
 """Executors of blocks. They know no particular contract or model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 from mc.backends.base import Backend
-from mc.errors import JobError
+from mc.errors import BackendError, JobError
 from mc.job import Simulation
+from mc.task import Task
+from paths.devices import Gpu, NoGpuError, extra_installed, require_gpus
 
 
-def choose(simulation: Simulation) -> Backend:
-    if simulation.backend == "cuda":
-        raise JobError('simulation.backend = "cuda" is not available; use "cpu"')
+@contextmanager
+def start(task: Task, simulation: Simulation, client: Any = None) -> Iterator[Backend]:
+    if client is None and simulation.scheduler is None:
+        yield local(task, simulation)
+        return
+    from mc.backends.cluster import Cluster, connected
+
+    with connected(client, simulation.scheduler) as live:
+        yield Cluster(live, task, simulation)
+
+
+def local(task: Task, simulation: Simulation) -> Backend:
+    """This machine's GPUs or its CPU, as the job asks."""
+    notes = []
+    if simulation.backend == "cuda" or (
+        simulation.backend == "auto" and (simulation.devices or extra_installed())
+    ):
+        try:
+            gpus = _chosen(require_gpus(), simulation.devices)
+            from mc.backends.cuda import Cuda
+
+            return Cuda(task, gpus, check=simulation.backend == "auto")
+        except (NoGpuError, BackendError, ImportError) as error:
+            if simulation.backend == "cuda":
+                raise BackendError(
+                    f'simulation.backend = "cuda": {error}. Or use backend = "cpu".'
+                ) from error
+            notes.append(f"Using the CPU: {error}.")
     from mc.backends.cpu import Cpu
 
-    return Cpu(simulation.threads)
+    backend = Cpu(task, simulation.threads)
+    backend.notes += notes
+    return backend
+
+
+def _chosen(gpus: list[Gpu], numbers: tuple[int, ...] | None) -> list[Gpu]:
+    if numbers and max(numbers) >= len(gpus):
+        raise JobError(
+            f"simulation.devices lists GPU {max(numbers)}, which is not visible; "
+            f"choose from {[gpu.number for gpu in gpus]}"
+        )
+    return [gpus[number] for number in numbers] if numbers else gpus

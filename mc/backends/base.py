@@ -1,36 +1,56 @@
 """What the engine asks of a back end."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from typing import Protocol
+from typing import Any, Protocol
 
 from estimators import Moments
-from mc.task import Task
+from mc.task import BLOCK
 
 
 class Backend(Protocol):
+    """Made for one task, with its kernel compiled, so that the clock need not count that."""
+
     name: str
+    notes: list[str]
+    span: int  # samples that keep it busy for some tens of milliseconds
 
-    def prepare(self, task: Task) -> None:
-        """Compile, so that the clock need not count it."""
+    def run(self, samples: range) -> Generator[Moments, None, None]:
+        """The blocks of these samples in index order, in batches of any size."""
 
-    def run(self, task: Task) -> Generator[Moments, None, None]:
-        """The task's blocks in index order, in batches of any size."""
+
+def spans(samples: range, size: Callable[[int], int]) -> Iterator[range]:
+    """Cut samples into spans of about `size(the span's first sample)`.
+
+    A span is a number of whole blocks, or the short block that ends the run.
+    """
+    first, whole = samples.start, samples.stop - samples.stop % BLOCK
+    while first < whole:
+        span = range(first, min(first + BLOCK * max(1, size(first) // BLOCK), whole))
+        yield span
+        first = span.stop
+    if whole < samples.stop:
+        yield range(whole, samples.stop)
 
 
 def in_order(
-    submit: Callable[[range], Future[Moments]], spans: Iterable[range], depth: int
+    submit: Callable[[range], Any],
+    work: Iterable[range],
+    depth: int,
+    wait: Callable[[Any], Moments] = Future.result,
 ) -> Generator[Moments, None, None]:
-    """Keep `depth` spans in flight, and yield their results in order."""
-    flying: deque[Future[Moments]] = deque()
+    """Keep `depth` futures in flight, and yield their results in order."""
+    flying: deque[Any] = deque()
     try:
-        for span in spans:
+        for span in work:
             flying.append(submit(span))
             if len(flying) >= depth:
-                yield flying.popleft().result()
+                yield wait(flying[0])
+                flying.popleft()
         while flying:
-            yield flying.popleft().result()
+            yield wait(flying[0])
+            flying.popleft()
     finally:
         for future in flying:
             future.cancel()

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from estimators import Moments
-from mc.backends.base import in_order
+from mc.backends.base import in_order, spans
 from mc.backends.cpu_kernel import kernel
 from mc.task import Task
 from mc.walk import Walk
@@ -31,20 +31,20 @@ def outcomes(walk: Walk, span: range) -> Array:
 class Cpu:
     name = "cpu"
 
-    def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or cores()
-
-    def prepare(self, task: Task) -> None:
+    def __init__(self, task: Task, threads: int | None = None) -> None:
+        self.task, self.threads = task, threads or cores()
+        self.notes: list[str] = []
+        self._longest = min(SPAN_STEPS // len(task.walk.table), SPAN_PATHS) // task.walk.sides
+        self.span = self._longest * self.threads
         kernel(task.walk.program)
 
-    def run(self, task: Task) -> Generator[Moments, None, None]:
-        walk = task.walk
-        longest = min(SPAN_STEPS // len(walk.table), SPAN_PATHS) // walk.sides
+    def run(self, samples: range) -> Generator[Moments, None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.
-        spans = task.spans(lambda done: min(longest, done // (8 * self.threads)))
-
-        def work(span: range) -> Moments:
-            return task.summarise(outcomes(walk, span))
-
+        work = spans(samples, lambda first: min(self._longest, first // (8 * self.threads)))
         with ThreadPoolExecutor(self.threads) as pool:
-            yield from in_order(lambda span: pool.submit(work, span), spans, 2 * self.threads)
+            yield from in_order(
+                lambda span: pool.submit(self._moments, span), work, 2 * self.threads
+            )
+
+    def _moments(self, span: range) -> Moments:
+        return self.task.summarise(outcomes(self.task.walk, span))

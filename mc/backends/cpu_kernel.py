@@ -95,4 +95,4 @@ def kernel(program: Program) -> Callable[..., None]:
 
     name = program.real
     signature = f"void({name}[:, :, ::1], {name}[::1], {name}[:, ::1], uint64, int64)"
-    return compiled(walk, signature, (*program.steps, advance, load.__wrapped__, Now))
+    return compiled(walk, signature, (*program.steps, advance, load, Now))

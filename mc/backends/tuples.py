@@ -1,6 +1,6 @@
-"""Nested tuples of numbers, to and from strided memory, in compiled code.
+"""Nested tuples of numbers, to and from strided memory.
 
-They bypass array indexing, whose test for a negative index stops the vectoriser.
+The compiled forms bypass array indexing, whose test for a negative index stops the vectoriser.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,36 @@ from itertools import count
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
+
+from paths.jit import INLINE
+from paths.portable import Array
+
+
+def load(blank: Any, array: Array, first: int, stride: int) -> Any:
+    """A tuple shaped like `blank`, from array[first], array[first + stride] and so on."""
+    cells = count(int(first), int(stride))
+
+    def read(part: Any) -> Any:
+        if isinstance(part, tuple):
+            return tuple.__new__(type(part), map(read, part))
+        return array[next(cells)]
+
+    return read(blank)
+
+
+def store(value: Any, array: Array, first: int, stride: int) -> None:
+    """The reverse of `load`."""
+    cells = count(int(first), int(stride))
+
+    def write(part: Any) -> None:
+        if isinstance(part, tuple):
+            for item in part:
+                write(item)
+        else:
+            array[next(cells)] = part
+
+    write(value)
 
 
 def _cells(
@@ -22,9 +51,7 @@ def _cells(
 
 
 @intrinsic
-def load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
-    """A tuple shaped like `blank`, from array.flat[first], array.flat[first + stride] and so on."""
-
+def _load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cells = _cells(context, builder, array, *arguments[1:])
 
@@ -39,9 +66,7 @@ def load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
 
 
 @intrinsic
-def store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any:
-    """The reverse of `load`."""
-
+def _store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cells = _cells(context, builder, array, *arguments[1:])
 
@@ -56,3 +81,14 @@ def store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(value, array, types.intp, types.intp), generate
+
+
+for _plain, _compiled in {
+    load: lambda blank, array, first, stride: (
+        lambda blank, array, first, stride: _load(blank, array, first, stride)
+    ),
+    store: lambda value, array, first, stride: (
+        lambda value, array, first, stride: _store(value, array, first, stride)
+    ),
+}.items():
+    overload(_plain, jit_options=INLINE, target="generic")(_compiled)

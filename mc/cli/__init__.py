@@ -96,6 +96,18 @@ def reference(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
 
 
 @main.command()
+@click.option("--scheduler", metavar="ADDRESS", help="Measure this Dask cluster too.")
+@json_option
+def doctor(scheduler: str | None, as_json: bool) -> None:
+    """Check and time each back end, for a bug report."""
+    from mc.cli import show
+    from mc.doctor import examine
+
+    report = examine(scheduler)
+    click.echo(json.dumps(report, indent=2) if as_json else show.sections(report))
+
+
+@main.command()
 @click.argument("name", required=False)
 @json_option
 def example(name: str | None, as_json: bool) -> None:

@@ -58,6 +58,15 @@ def shortfall(run: Result) -> str:
     return f"Stopped short of {target} ({run.status}); this is the estimate so far.{remedy}"
 
 
+def sections(report: dict[str, dict[str, Any]]) -> str:
+    return _table(
+        *(
+            [(f"[{name}]", ""), *((k, str(v)) for k, v in rows.items())]
+            for name, rows in report.items()
+        )
+    )
+
+
 def _inputs(answer: Result | Reference) -> list[Row]:
     job = answer.job
     contract = job.contract.terms_shown()
@@ -108,7 +117,7 @@ def _table(*groups: list[Row]) -> str:
     def line(label: str, text: str) -> str:
         return f"{label:<{width}}" + f"\n{'':<{width}}".join(_wrapped(text, WIDTH - width))
 
-    return "\n\n".join("\n".join(line(*row) for row in group) for group in groups)
+    return "\n\n".join("\n".join(line(*row).rstrip() for row in group) for group in groups)
 
 
 def _wrapped(text: str, width: int) -> list[str]:

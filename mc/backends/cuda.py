@@ -1,0 +1,135 @@
+"""The CUDA back end: a host thread a GPU. Only moments come back from the device."""
+
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from queue import SimpleQueue
+
+import cupy
+import numpy as np
+
+from estimators import Moments
+from mc.backends import cpu
+from mc.backends.base import in_order, spans
+from mc.backends.cuda_kernel import source
+from mc.errors import BackendError, JobError
+from mc.task import BLOCK, Task
+from paths.cuda import launch
+from paths.devices import Gpu, one_line
+from paths.portable import Array
+
+# Path-steps for each multiprocessor in a launch. At 1,248 steps that is several waves of threads,
+# yet far below the two seconds after which a GPU that drives a display kills a kernel.
+LAUNCH_STEPS = {"float32": 2**24, "float64": 2**21}
+LAUNCH_PATHS = 2**23
+BYTES_PER_PATH = 512  # the array code's temporaries; if they need more, the launch is halved
+OUT_OF_MEMORY = 2  # CUDA's status code
+REPORT = "please report the output of wma-mc doctor"
+
+
+class Device:
+    """One GPU, holding the task's tables and its kernel."""
+
+    def __init__(self, gpu: Gpu, task: Task) -> None:
+        self.gpu, self.task = gpu, task
+        walk = task.walk
+        with self._current():
+            self._tables = cupy.asarray(walk.start), cupy.asarray(walk.table.ravel())
+            launch(source(walk.program), 0)
+            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        short = LAUNCH_STEPS[walk.program.real] * gpu.multiprocessors // len(walk.table)
+        self.span: int = min(short, LAUNCH_PATHS, free // 2 // BYTES_PER_PATH) // walk.sides
+
+    def moments(self, samples: range) -> Moments:
+        with self._current():
+            return self._in_launches(samples)
+
+    def check(self) -> None:
+        """Raise unless both the walk and the array code agree with the CPU's, on this very task."""
+        samples = range(BLOCK // 8)
+        failed = (
+            f"GPU {self.gpu.number} failed its self-check: {{}} differ from the CPU's; {REPORT}"
+        )
+        with self._current():
+            walked = self._outcomes(samples)
+            summed, walked = self.task.summarise(walked), walked.get()
+        # Rounding may move the odd path across a barrier.
+        alike = np.isclose(walked, cpu.outcomes(self.task.walk, samples), rtol=1e-3, atol=1e-4)
+        if (share := alike.all(axis=0).mean()) < 0.97:
+            raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
+        expected = self.task.summarise(walked)
+        for ours, theirs in ((summed.mean, expected.mean), (summed.scatter, expected.scatter)):
+            if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(theirs).max() + 1e-12):
+                raise BackendError(failed.format("its payoffs"))
+
+    def _in_launches(self, samples: range) -> Moments:
+        return Moments.join([self._launch(span) for span in spans(samples, lambda _: self.span)])
+
+    def _launch(self, span: range) -> Moments:
+        try:
+            return self.task.summarise(self._outcomes(span))
+        except Exception as error:
+            if len(span) <= BLOCK or not _out_of_memory(error):
+                raise
+        # Outside the handler, whose traceback would keep the failed launch's arrays alive.
+        self.span = len(span) // 2
+        cupy.get_default_memory_pool().free_all_blocks()
+        return self._in_launches(span)
+
+    def _outcomes(self, span: range) -> Array:
+        walk, count = self.task.walk, len(span)
+        out = cupy.empty(walk.outcomes * walk.sides * count, walk.program.real)
+        numbers = np.uint64(walk.seed), span.start, count, walk.sides
+        launch(source(walk.program), walk.sides * count, out, *self._tables, *numbers)
+        return out.reshape(walk.outcomes, walk.sides, count)
+
+    @contextmanager
+    def _current(self) -> Iterator[None]:
+        try:
+            with cupy.cuda.Device(self.gpu.number):
+                yield
+        except JobError:
+            raise
+        except Exception as error:  # driver, compiler and CuPy share no error class
+            remedy = "free some, or choose others in simulation.devices"
+            cause = (
+                f"is out of memory; {remedy}"
+                if _out_of_memory(error)
+                else f"failed ({one_line(error)}); {REPORT}"
+            )
+            raise BackendError(f"GPU {self.gpu.number} {cause}") from error
+
+
+def _out_of_memory(error: Exception) -> bool:
+    codes = getattr(error, "status", None), getattr(error, "code", None)
+    return isinstance(error, MemoryError) or OUT_OF_MEMORY in codes
+
+
+class Cuda:
+    name = "cuda"
+
+    def __init__(self, task: Task, gpus: Sequence[Gpu], check: bool) -> None:
+        self.notes: list[str] = []
+        self.devices = [Device(gpu, task) for gpu in gpus]
+        self.span = sum(device.span for device in self.devices)
+        self._idle: SimpleQueue[Device] = SimpleQueue()
+        for device in self.devices:
+            if check:
+                device.check()
+            else:
+                device.moments(range(2))  # CuPy compiles its kernels on first use
+            self._idle.put(device)
+
+    def run(self, samples: range) -> Generator[Moments, None, None]:
+        count = len(self.devices)
+        size = min(self.span, len(samples) + count * BLOCK - 1) // count
+        with ThreadPoolExecutor(count) as pool:
+            work = spans(samples, lambda _: size)
+            yield from in_order(lambda span: pool.submit(self._moments, span), work, 2 * count)
+
+    def _moments(self, span: range) -> Moments:
+        device = self._idle.get()
+        try:
+            return device.moments(span)
+        finally:
+            self._idle.put(device)
