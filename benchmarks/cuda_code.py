@@ -21,7 +21,7 @@ def main():
     task = make_task(prepare(mc.load(ROOT / "configs" / "indonesian-call.toml")), "single")
     print("target  instructions a quarter-hour  registers  spilled bytes")
     for architecture in ARCHITECTURES:
-        code = machine_code(source(task.walk.program), architecture)
+        code = machine_code(source(task.walk.program), architecture, disassemble=True)
         count = len(code.loop) / 4  # one turn of the loop is four steps
         print(f"sm_{architecture:<4}{count:>28.0f}{code.registers:>11}{code.local_bytes:>15}")
 

@@ -84,11 +84,13 @@ def from_moments(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
     reach: float = math.inf,
+    screen: bool = True,
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
     With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
     A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
+    Turn `screen` off to keep controls far from their means, if they share the samples' heavy tail.
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
@@ -96,12 +98,14 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    mean, variance, controls = regress(count, means, scatter)
+    mean, variance, controls = regress(count, means, scatter, screen)
     quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
-    room = [abs(bound - mean) for bound in (low, high) if math.isfinite(bound)]
-    reach = min(reach, max(room, default=0.0))
+    room = [abs(bound - mean) for bound in (low, high)]
+    reach = min(reach, max(room))
+    if reach == math.inf:
+        reach = max((distance for distance in room if distance < math.inf), default=0.0)
     # Wilson's score interval: a higher or lower mean would come from samples not yet seen, and
     # those would raise the variance too. With no spread it bounds the mean by z^2 reach / count.
     pull = quantile * _surprise(reach, float(scatter[0, 0])) / (2 * count)

@@ -8,14 +8,23 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 __all__ = [
     "GBM",
+    "Barrier",
+    "Contract",
     "Indonesian",
     "Job",
     "JobError",
+    "Kodi",
     "Market",
+    "Now",
+    "Paths",
+    "Payoff",
     "Reference",
     "Result",
+    "Rule",
+    "Scenario",
     "Schedule",
     "Simulation",
+    "Vanilla",
     "Volume",
     "load",
     "price",
@@ -23,7 +32,18 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from mc.contracts.indonesian import Indonesian
+    from mc.contracts import (
+        Barrier,
+        Contract,
+        Indonesian,
+        Kodi,
+        Now,
+        Paths,
+        Payoff,
+        Rule,
+        Scenario,
+        Vanilla,
+    )
     from mc.engine import price, reference_price
     from mc.errors import JobError
     from mc.job import GBM, Job, Market, Schedule, Simulation, Volume

@@ -42,6 +42,11 @@ def caveats(job: Job, scenario: Scenario) -> list[str]:
             "Single precision may be off by 1e-7 of the spot, which the interval leaves out; "
             'set simulation.precision = "double".'
         )
+    if job.contract.heavy_tailed(scenario) and not job.simulation.control_variates:
+        notes.append(
+            "At this volatility much of the price lies in paths too rare to draw, so the interval "
+            "is too narrow; turn simulation.control_variates on."
+        )
     if job.contract.monitoring == "wma":
         if past_volume(scenario.grid, job.volume.profile or {}).any():
             notes.append(
@@ -63,6 +68,8 @@ def rarity(estimate: Estimate) -> list[str]:
             "No path paid: the event is too rare for this many paths. The price is at most "
             f"{estimate.ci_high:.2g} with {100 * estimate.confidence:g} % confidence."
         ]
+    if estimate.half_width <= RELATIVE_TOLERANCE * abs(estimate.mean):
+        return []
     return [
         "So few paths may have missed rare outcomes that matter; the interval is widened to "
         "allow for them."

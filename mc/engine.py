@@ -32,11 +32,6 @@ def price(
     """
     prepared = prepare(job)
     job, scenario, simulation = prepared.job, prepared.scenario, prepared.job.simulation
-    if job.contract.monitoring == "continuous":
-        raise JobError(
-            'contract.monitoring = "continuous" has a closed form only; '
-            'use the reference command, or simulate "wma" or "spot"'
-        )
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
     task = make_task(prepared, precision)
     caveats = accuracy.caveats(job, scenario)
@@ -96,7 +91,10 @@ def reference_price(job: Job) -> Reference:
     prepared = prepare(job)
     value = prepared.job.contract.reference(prepared.scenario)
     if value is None:
-        raise JobError("this contract has no closed form; simulate it with the price command")
+        raise JobError(
+            "this contract has no closed form; simulate it with price. "
+            f"The nearest that has one is {job.contract.nearest_reference()}."
+        )
     return Reference(**asdict(value), **_context(prepared))
 
 
@@ -110,17 +108,20 @@ def make_task(prepared: Prepared, precision: str) -> Task:
 
 
 def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
-    mean = float(total.mean[0, 0])
-    if not np.isfinite(mean):
-        raise JobError(
-            "the payoff is not finite on some paths; check the size of the job's numbers"
-        )
+    if not np.isfinite(total.mean[0, 0]):
+        raise JobError("the payoff is not finite on some paths; check the contract and its terms")
+    contract, scenario = task.contract, task.scenario
+    bounds, reach = contract.bounds(scenario), contract.reach(scenario)
+    if reach == np.inf and not np.isfinite(bounds).all():
+        # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
+        reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
     return from_moments(
         total,
         antithetic=task.walk.sides == 2,
         confidence=confidence,
-        bounds=task.contract.bounds(task.scenario),
-        reach=task.contract.reach(task.scenario),
+        bounds=bounds,
+        reach=reach,
+        screen=not contract.heavy_tailed(scenario),
     )
 
 

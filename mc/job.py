@@ -10,7 +10,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 from mc.contracts import CONTRACTS, Contract
 from mc.errors import JobError
 from mc.section import AnyCase, Day, Level, Moment, Number, Rate, Section, Whole, fraction, nearest
-from paths.grid import MAX_DAYS
+from paths.grid import MAX_DAYS, MAX_STEPS
 from paths.hours import HOURS, Hours
 from paths.volume import weights_by_minute
 
@@ -53,6 +53,7 @@ class Schedule(Section):
 
     hours: Annotated[Literal["jsx-2004"], AnyCase] = "jsx-2004"
     days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = None
+    steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     holidays: tuple[Day, ...] = ()
 
     @property
@@ -136,7 +137,15 @@ class Job(Section):
             raise JobError(f"volume.profile: {error}") from None
         if not weights[self.schedule.week.slots()].any():
             raise JobError("volume.profile leaves no volume at all; give some weight above 0")
-        if self.contract.maturity is None:
+        contract = self.contract
+        if self.schedule.steps and (
+            contract.on_exchange or contract.monitoring_dates or contract.life is None
+        ):
+            raise JobError(
+                "schedule.steps applies only under continuous monitoring on the stylised clock; "
+                "this contract's own dates set its grid, so remove it"
+            )
+        if contract.life is None:
             idle = {"schedule.days": self.schedule.days}
             cause = "only with contract.maturity: a dated contract takes its days from the calendar"
         else:

@@ -9,7 +9,7 @@ from mc.errors import JobError
 from mc.job import Job
 from mc.market.calendar import xidx
 from mc.scenario import Scenario
-from paths.grid import MAX_DAYS, Grid, dated_grid, stylised_grid, trading_days
+from paths.grid import MAX_DAYS, Grid, dated_grid, even_grid, stylised_grid, trading_days
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,17 @@ def prepare(job: Job) -> Prepared:
     if market.spot is None or volatility is None:
         key = "market.spot" if market.spot is None else "model.volatility"
         raise JobError(f"{key} is missing; add it, or give market.history")
-    if job.contract.maturity is None:
+    contract, schedule = job.contract, job.schedule
+    if contract.life is None:
         expiry, grid = _dated(job, notes)
         job = job.replace(contract={"expiry": expiry})
+    elif contract.on_exchange:
+        grid = stylised_grid(contract.life, schedule.days, schedule.week)
+    elif contract.monitoring_dates:
+        grid = even_grid(contract.life, contract.monitoring_dates)
     else:
-        grid = stylised_grid(job.contract.maturity, job.schedule.days, job.schedule.week)
+        steps = schedule.steps or contract.default_steps
+        grid = even_grid(contract.life, steps, contract.grid_dates())
     variance = volatility**2 * grid.clock
     scenario = Scenario(grid, market.spot, market.rate, market.dividend_yield, variance)
     job.contract.check(scenario)

@@ -20,9 +20,14 @@ class Scenario:
     variance: Array  # of the log return
 
     @cached_property
+    def growth(self) -> Array:
+        """The log of forward / spot."""
+        return (self.rate - self.dividend_yield) * self.grid.times
+
+    @cached_property
     def trend(self) -> Array:
         """The mean log return."""
-        return (self.rate - self.dividend_yield) * self.grid.times - self.variance / 2
+        return self.growth - self.variance / 2
 
     @cached_property
     def discount(self) -> Array:
@@ -37,3 +42,8 @@ class Scenario:
     def deviation(self) -> float:
         """The standard deviation of the log return over the whole life."""
         return float(np.sqrt(self.variance[-1]))
+
+    def near(self, level: float) -> bool:
+        """Whether chance has a say in when, or whether, the spot is at this level."""
+        gap = np.abs(np.log(level / self.spot) - self.trend)
+        return self.deviation > 0 and bool(gap.min() < 10 * self.deviation)

@@ -73,6 +73,7 @@ AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(valu
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Level = Annotated[Number, Field(gt=0), AfterValidator(_in_float_range)]
+Amount = Annotated[Number, Field(ge=0, le=1e12)]
 Rate = Annotated[Number, fraction(1)]
 Day = Annotated[date, BeforeValidator(_not_number), AfterValidator(_in_calendar)]
 Moment = Annotated[datetime, BeforeValidator(_with_time_of_day), AfterValidator(_in_calendar)]
@@ -125,6 +126,7 @@ _WORDING = {
     "finite_number": "must be a finite number",
     "float_parsing": "must be a plain number, such as 0.25",
     "tuple_type": "must be a list in [brackets]",
+    "too_long": "must have at most {max_length} entries",
     "too_short": "must not be empty",
     "model_type": "must be a table of keys",
     "greater_than": "must be above {gt:g}",

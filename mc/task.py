@@ -8,6 +8,7 @@ import numpy as np
 from estimators import Moments
 from estimators.interval import summarise
 from mc.contracts import Contract
+from mc.errors import JobError
 from mc.scenario import Scenario
 from mc.walk import Walk
 from paths.portable import Array
@@ -26,10 +27,18 @@ class Task:
         """A span's moments, block by block, from the contract's state x sides x samples."""
         contract, scenario = self.contract, self.scenario
         state = self.state(outcomes)
+        payoff = contract.payoff(state, scenario)
+        controls = contract.controls(state, scenario) if self.controlled else []
+        events = list(contract.events(state, scenario).values())
+        if any(getattr(x, "shape", None) != state[0].shape for x in (payoff, *controls, *events)):
+            raise JobError(
+                "a contract's payoff, and each item of its controls and events, must be an array "
+                "with one value for each path"
+            )
         return summarise(
-            contract.payoff(state, scenario),
-            contract.controls(state, scenario) if self.controlled else [],
-            list(contract.events(state, scenario).values()),
+            payoff,
+            controls,
+            events,
             antithetic=self.walk.sides == 2,
             block=min(BLOCK, outcomes.shape[-1]),
         )
@@ -37,7 +46,7 @@ class Task:
     def state(self, outcomes: Array) -> Any:
         """The contract's named tuple, each field an array over paths."""
         rows = outcomes.astype(np.float64).reshape(len(outcomes), -1)
-        return self.walk.program.states[-1]._make(rows)
+        return self.walk.program.state[-1]._make(rows)
 
     def event_names(self) -> list[str]:
         start = self.state(self.walk.start[-self.walk.outcomes :])

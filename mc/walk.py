@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.contracts.base import Contract, Now
+from mc.contracts.payoff import Payoff
 from mc.job import Volume
+from mc.rules import adapted, check_compiles, check_shape, helpers, is_ours, names_used
 from mc.scenario import Scenario
+from mc.stored import Stored
 from paths.gbm import gbm_rule
 from paths.philox import Stream
-from paths.portable import Array, Real, portable
+from paths.portable import Array, Real, conform, portable
+from paths.rule import filled
 from paths.volume import volume_rule
 from paths.wma import past_volume, spot_rule, wma_rule
 
@@ -26,35 +30,40 @@ def _never(state: Any) -> Any:
     return False
 
 
+class Clock(NamedTuple):
+    step: Real
+    time: Real
+    length: Real
+    discount: Real
+
+
 class Program(NamedTuple):
     """All that a compiled kernel depends on. The numbers of a job are not part of it."""
 
     steps: tuple[Callable[..., Any], ...]
-    states: tuple[Any, ...]  # the named tuple classes
+    state: tuple[Any, ...]  # named tuples of zeros, which give a kernel its types
     terms: tuple[Any, ...]
-    streams: int  # how many normals a step takes
+    streams: tuple[int, ...]  # the normals that a step takes
     real: str
+    kinds: tuple[type, ...]  # of those tuples, which compare equal whatever their class
 
     @property
     def ended_row(self) -> int:
         """Where the flattened state holds the contract's `ended`, or -1 if it never ends early."""
-        fields = [field for kind in self.states for field in kind._fields]
+        fields = [field for part in self.state for field in part._fields]
         return fields.index("ended") if "ended" in fields else -1
 
-    def blanks(self) -> tuple[Any, Any, Any]:
-        """A state, a step's noise and a row of terms, all zero: they give a kernel its types."""
-        zero = np.dtype(self.real).type(0)
-
-        def blank(kinds: tuple[Any, ...]) -> tuple[Any, ...]:
-            return tuple(kind._make([zero] * len(kind._fields)) for kind in kinds)
-
-        return blank(self.states), (zero,) * len(Stream), (*blank(self.terms), zero)
+    @property
+    def sources(self) -> tuple[Callable[..., Any], ...]:
+        """One function of each file that the kernel is made from."""
+        return (*self.steps[:-1], *helpers(self.steps[-1]), _ended, Now)
 
     def has_ended(self) -> Callable[[Any], Any]:
         return _ended if self.ended_row >= 0 else _never
 
     def advance(self) -> Callable[..., Any]:
-        model, volume, publish, contract = self.steps
+        model, volume, publish, own = self.steps
+        contract = adapted(own, self.state[3], self.real)
         has_ended = self.has_ended()
 
         @portable
@@ -62,8 +71,24 @@ class Program(NamedTuple):
             price, move = model(state[0], sign * z[0], sign * z[1], terms[0])
             activity, shares = volume(state[1], sign * z[2], terms[1])
             window, news = publish(state[2], move.spot, move.average, shares, terms[2])
-            now = Now(terms[4], move.spot, move.log_return, news.level, news.fresh)
-            after = contract(state[3], now, terms[3])
+            clock = terms[4]
+            now = Now(
+                step=clock.step,
+                time=clock.time,
+                length=clock.length,
+                discount=clock.discount,
+                spot=move.spot,
+                log_return=move.log_return,
+                previous_log_return=move.previous_log_return,
+                variance=move.variance,
+                average=move.average,
+                log_average=move.log_average,
+                volume=shares,
+                level=news.level,
+                published=news.fresh,
+                noise=sign * z[3],
+            )
+            after = conform(state[3], contract(state[3], now, terms[3]))
             return price, activity, window, state[3] if has_ended(state) else after
 
         return advance
@@ -76,31 +101,58 @@ class Walk:
     table: Array  # the flattened terms, a row a step
     seed: int
     sides: int  # 2 for mirrored pairs
+    stored: Stored | None  # takes the kernel's place
 
     @property
     def outcomes(self) -> int:
-        return len(self.program.states[-1]._fields)
+        return len(self.program.state[-1])
 
 
 def plan_walk(
     contract: Contract, scenario: Scenario, volume: Volume, real: str, seed: int, antithetic: bool
 ) -> Walk:
-    grid, spot = scenario.grid, scenario.spot
-    averaged = contract.monitoring == "wma"
-    profile, dispersion = volume.profile or {}, averaged * (volume.dispersion or 0.0)
-    rules = (
+    grid, spot, own = scenario.grid, scenario.spot, contract.rule(scenario)
+    check_shape(own, grid.steps)
+    # Normals are most of the work, so only those are drawn that the contract's step reads.
+    used = names_used(own.step)
+    if contract.monitoring == "wma" or isinstance(contract, Payoff):
+        used |= {"average", "volume"}
+    traded = "volume" in used and (contract.on_exchange or contract.life is None)
+    profile, dispersion = volume.profile or {}, traded * (volume.dispersion or 0.0)
+    wanted = True, used & {"average", "log_average"}, dispersion, "noise" in used
+    if contract.monitoring == "wma":
+        publication = wma_rule(grid, spot, past_volume(grid, profile))
+    else:
+        publication = spot_rule(grid, spot, constantly=contract.monitoring != "spot")
+    market = (
         gbm_rule(spot, scenario.trend, scenario.variance),
         volume_rule(grid, profile, dispersion, volume.persistence or 0.0),
-        wma_rule(grid, spot, past_volume(grid, profile)) if averaged else spot_rule(grid, spot),
-        contract.rule(scenario),
+        publication,
+    )
+    rules, zero, sides = (*market, own), np.dtype(real).type(0), 1 + antithetic
+    clock = Clock(
+        1 + np.arange(grid.steps), grid.times[1:], np.diff(grid.times), scenario.discount[1:]
     )
     program = Program(
         steps=tuple(rule.step for rule in rules),
-        states=tuple(type(rule.start) for rule in rules),
-        terms=tuple(type(rule.terms) for rule in rules),
-        streams=1 + averaged + bool(dispersion),
+        state=filled(tuple(rule.start for rule in rules), zero),
+        terms=filled((*(rule.terms for rule in rules), clock), zero),
+        streams=tuple(int(stream) for stream in Stream if wanted[stream]),
         real=real,
+        kinds=(type(own.start), type(own.terms)),
     )
-    start = np.array([value for rule in rules for value in rule.start], real)
-    columns = [*(rule.table(grid.steps) for rule in rules), 1 + np.arange(grid.steps)]
-    return Walk(program, start, np.column_stack(columns).astype(real), seed, 1 + antithetic)
+    if not is_ours(own.step):
+        now = Now._make([zero] * len(Now._fields))._replace(published=False)
+        check_compiles(
+            adapted(own.step, program.state[3], real), program.state[3], now, program.terms[3]
+        )
+    return Walk(
+        program,
+        np.array([value for rule in rules for value in rule.start], real),
+        np.column_stack([*(rule.table(grid.steps) for rule in rules), *clock]).astype(real),
+        seed,
+        sides,
+        Stored(contract.function, scenario, market, seed, sides, real)
+        if isinstance(contract, Payoff)
+        else None,
+    )

@@ -1,18 +1,29 @@
 """What the market does: trading grids, prices, volumes and published WMAs. Knows no contract."""
 
+from paths.bridge import crossing, hit_discount, survival
 from paths.gbm import Prices, gbm_paths
-from paths.grid import Grid, dated_grid, stylised_grid
+from paths.grid import Grid, dated_grid, even_grid, stylised_grid
 from paths.noise import normals
+from paths.portable import exp, like, log, sqrt, where
 from paths.volume import volume_paths
 from paths.wma import published_wma
 
 __all__ = [
     "Grid",
     "Prices",
+    "crossing",
     "dated_grid",
+    "even_grid",
+    "exp",
     "gbm_paths",
+    "hit_discount",
+    "like",
+    "log",
     "normals",
     "published_wma",
+    "sqrt",
     "stylised_grid",
+    "survival",
     "volume_paths",
+    "where",
 ]

@@ -92,7 +92,7 @@ def _exp(x: Any) -> Callable[..., Any]:
     shifter = real(1.5 * 2**bits)  # adding it leaves the nearest integer in the low bits
 
     def polynomial(x: Real) -> Real:
-        y = min(max(x, real(-MAX_EXPONENT)), real(MAX_EXPONENT)) * real(1 / math.log(2))
+        y = min(max(real(x), real(-MAX_EXPONENT)), real(MAX_EXPONENT)) * real(1 / math.log(2))
         rounded = y + shifter
         fraction = y - (rounded - shifter)
         mantissa = real(1) + fraction * _horner(series, fraction)

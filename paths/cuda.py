@@ -48,18 +48,17 @@ def compiled(source: Source, capability: str) -> Any:
 
 
 def launch(source: Source, threads: int, *arguments: Any) -> None:
-    """Queue a kernel on CuPy's current device and stream. With no threads, only compile it."""
+    """Queue a kernel on CuPy's current device and stream."""
     device, handle = cupy.cuda.Device(), cupy.cuda.get_current_stream().ptr
     with cuda.gpus[device.id]:
         kernel = compiled(source, device.compute_capability)
-        if threads:
-            # Views, not copies. Sharing CuPy's stream orders the work, so nothing need wait.
-            views = [
-                cuda.as_cuda_array(x, sync=False) if isinstance(x, cupy.ndarray) else x
-                for x in arguments
-            ]
-            stream = cuda.external_stream(handle) if handle else 0
-            kernel[-(-threads // THREADS), THREADS, stream](*views)
+        # Views, not copies. Sharing CuPy's stream orders the work, so nothing need wait.
+        views = [
+            cuda.as_cuda_array(x, sync=False) if isinstance(x, cupy.ndarray) else x
+            for x in arguments
+        ]
+        stream = cuda.external_stream(handle) if handle else 0
+        kernel[-(-threads // THREADS), THREADS, stream](*views)
 
 
 @cache

@@ -26,6 +26,9 @@ class Terms(NamedTuple):
 
 class Move(NamedTuple):
     log_return: Real  # log(spot / first spot) at the step's end
+    previous_log_return: Real
+    log_average: Real  # the mean log return over the step
+    variance: Real
     spot: Real
     average: Real  # of the price over the step
 
@@ -41,10 +44,13 @@ def step(state: State, z_end: Real, z_mean: Real, terms: Terms) -> tuple[State, 
     shock = terms.deviation * z_end
     start, move = terms.trend + state.noise, terms.drift + shock
     mean = start + like(move, 0.5) * move + terms.deviation * like(move, 12**-0.5) * z_mean
-    convexity = (move * move + terms.deviation * terms.deviation) * like(move, 1 / 24)
+    variance = terms.deviation * terms.deviation
+    convexity = (move * move + variance) * like(move, 1 / 24)
     end = start + move
     average = terms.spot * exp(mean + convexity)
-    return State(state.noise + shock), Move(end, terms.spot * exp(end), average)
+    return State(state.noise + shock), Move(
+        end, start, mean, variance, terms.spot * exp(end), average
+    )
 
 
 def gbm_rule(spot: float, trend: Array, variance: Array) -> Rule:

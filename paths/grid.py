@@ -14,13 +14,14 @@ from paths.hours import JSX_2004, Hours
 from paths.portable import Array
 
 MAX_DAYS = 10_000
+MAX_STEPS = 220_000  # as many as those days can have
 SECONDS_PER_YEAR = 365 * 86_400
 GAP = -1  # the slot of a step in which nothing trades
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A step is a quarter-hour of trading or, on the dated clock, a night or a break."""
+    """On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break."""
 
     times: Array  # years of interest at the start, and at the end of each step
     clock: Array  # years of variance, likewise
@@ -64,6 +65,25 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
     slot, joined, publishes = map(np.array, zip(*steps, strict=True))
     times = np.linspace(0, maturity, len(steps) + 1)
     return Grid(times, times, slot, np.ones(len(steps)), joined, publishes, maturity, days, hours)
+
+
+def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) -> Grid:
+    """Equal steps, cut further so that `dates` fall on the grid. Trading never stops."""
+    if not (0 <= maturity < np.inf and all(0 <= date <= maturity for date in dates)):
+        raise ValueError(f"maturity must be 0 or more, and dates within it: {maturity}, {dates}")
+    if not 1 <= steps <= MAX_STEPS:
+        raise ValueError(f"a grid holds 1 to {MAX_STEPS:,} steps, not {steps:,}")
+    times = np.linspace(0, maturity, steps + 1)
+    if maturity:
+        fixed = np.unique([0, *dates, maturity])
+        nearest = np.rint(fixed / maturity * steps).astype(int)
+        times = np.union1d(
+            fixed, np.delete(times, nearest[np.isclose(times[nearest], fixed, 1e-9, 0)])
+        )
+    always = np.ones(len(times) - 1, bool)
+    traded = np.diff(times) * steps / maturity if maturity else 1.0 * always
+    days = max(1, round(JSX_2004.days_per_year * maturity))
+    return Grid(times, times, 0 * always, traded, ~always, always, maturity, days, JSX_2004)
 
 
 def trading_days(

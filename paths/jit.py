@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 from paths import portable
 
@@ -20,6 +20,14 @@ INLINE = {"forceinline": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _registered: set[Callable[..., Any]] = set()
 
 
+def register() -> None:
+    """Tell Numba of the portable functions that it does not know yet."""
+    for function in portable.REGISTRY:
+        if function not in _registered:
+            _registered.add(function)
+            register_jitable(**INLINE)(function)
+
+
 def build(
     jit: Callable[..., Any],
     kernel: Callable[..., None],
@@ -27,12 +35,12 @@ def build(
     uses: Iterable[Callable[..., Any]],
 ) -> Callable[..., None]:
     """Compile with `jit`, or load from disk. `uses` are the functions that the kernel calls."""
-    for function in portable.REGISTRY:
-        if function not in _registered:
-            _registered.add(function)
-            register_jitable(**INLINE)(function)
-    # Numba's cache sees edits to the kernel's own file only, so the name carries the others.
+    register()
     uses = list(uses)
+    # A user's rule may depend on anything in their program, so it is never read from disk.
+    if any((f.__module__ or "").partition(".")[0] not in ("paths", "mc") for f in uses):
+        return cast(Callable[..., None], jit(signature)(kernel))
+    # Numba's cache sees edits to the kernel's own file only, so the name carries the others.
     files = {*Path(__file__).parent.glob("*.py"), *(Path(inspect.getfile(f)) for f in uses)}
     digest = hashlib.sha256(repr([signature, *(f.__qualname__ for f in uses)]).encode())
     for file in sorted(files):
@@ -56,7 +64,20 @@ def _like(x: Any, value: Any) -> Callable[..., Any]:
     return lambda x, value: real(value)
 
 
+@intrinsic
+def _conform(context: Any, state: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [
+            context.cast(builder, builder.extract_value(arguments[1], i), values[i], state[i])
+            for i in range(len(state))
+        ]
+        return context.make_tuple(builder, state, parts)
+
+    return state(state, values), generate
+
+
 _COMMON: dict[Any, Callable[..., Any]] = {
+    portable.conform: lambda state, values: lambda state, values: _conform(state, values),
     portable.like: _like,
     portable.sqrt: lambda x: lambda x: math.sqrt(x),
     portable.where: lambda condition, yes, no: lambda condition, yes, no: yes if condition else no,

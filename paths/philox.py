@@ -17,6 +17,7 @@ class Stream(IntEnum):
     END = 0  # where a step ends
     MEAN = 1  # its average, given both ends
     VOLUME = 2
+    SPARE = 3  # for a contract's own use
 
 
 @portable

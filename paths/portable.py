@@ -35,6 +35,11 @@ def where(condition: Any, yes: Real, no: Real) -> Real:
     return chosen[()]
 
 
+def conform(state: Any, values: Any) -> Any:
+    """The values as a tuple of the state's class and precision."""
+    return state._make(old.dtype.type(new) for old, new in zip(state, values, strict=True))
+
+
 def exp(x: Real) -> Real:
     return np.exp(x)
 

@@ -8,6 +8,24 @@ import numpy as np
 from paths.portable import Array
 
 
+class NoTerms(NamedTuple):
+    unused: float = 0.0
+
+
+def flatten(value: Any) -> list[Any]:
+    """The leaves of nested tuples."""
+    return (
+        [leaf for part in value for leaf in flatten(part)] if isinstance(value, tuple) else [value]
+    )
+
+
+def filled(value: Any, leaf: Any) -> Any:
+    """The same nested tuples, with this leaf throughout."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), [filled(part, leaf) for part in value])
+    return leaf
+
+
 class Rule(NamedTuple):
     """`step(state, *inputs, terms)` advances one path by one step.
 
@@ -16,12 +34,13 @@ class Rule(NamedTuple):
 
     step: Callable[..., Any]
     start: Any
-    terms: Any
+    terms: Any = NoTerms()
 
     def table(self, steps: int) -> Array:
         """The terms, a row a step."""
-        table = np.empty((steps, len(self.terms)))
-        for column, term in enumerate(self.terms):
+        terms = flatten(self.terms)
+        table = np.empty((steps, len(terms)))
+        for column, term in enumerate(terms):
             table[:, column] = term
         return table
 

@@ -51,6 +51,14 @@ def spot_step(
     return State(level, state.turnover, state.volume), Publication(level, fresh)
 
 
+@portable
+def constant_step(
+    state: State, spot: Real, average: Real, volume: Real, terms: Terms
+) -> tuple[State, Publication]:
+    """The spot at every step. With no state to keep, it costs nothing unless it is used."""
+    return state, Publication(spot, terms.publishes > 0)
+
+
 def past_volume(grid: Grid, profile: Mapping[str, float]) -> Array:
     """How much of each published window traded before the grid's start."""
     weights = weights_by_minute(profile, grid.hours)
@@ -64,8 +72,8 @@ def wma_rule(grid: Grid, spot: float, past: Array = 0.0) -> Rule:
     return Rule(wma_step, State(spot), Terms(grid.publishes, grid.joined, past * spot, past))
 
 
-def spot_rule(grid: Grid, spot: float) -> Rule:
-    return wma_rule(grid, spot)._replace(step=spot_step)
+def spot_rule(grid: Grid, spot: float, constantly: bool) -> Rule:
+    return wma_rule(grid, spot)._replace(step=constant_step if constantly else spot_step)
 
 
 def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> Array:

@@ -42,19 +42,20 @@ def _tool(package, name, *arguments):
     return done.stdout + done.stderr
 
 
-def machine_code(source, architecture):
+def machine_code(source, architecture, disassemble=False):
     from paths.cuda import compiled
 
-    with pretend_device(architecture):
-        (kernel,) = compiled(source, str(architecture)).overloads.values()
-        ptx = kernel._codelibrary.get_asm_str()
+    with pretend_device(80):  # Numba's front end, the slow part, is the same for every target
+        (kernel,) = compiled(source, "80").overloads.values()
+    capability = (*divmod(architecture, 10), "a" if architecture >= 90 else "")  # as at a launch
+    ptx = kernel._codelibrary.get_asm_str(cc=capability)
     target = re.search(r"\.target (\w+)", ptx)[1]
     assert target.rstrip("a") == f"sm_{architecture}"
     with tempfile.TemporaryDirectory() as folder:
         text, cubin = Path(folder, "kernel.ptx"), Path(folder, "kernel.cubin")
         text.write_text(ptx)
         log = _tool("nvidia-cuda-nvcc", "ptxas", "-v", f"-arch={target}", text, "-o", cubin)
-        listing = _tool("nvidia-cuda-nvdisasm", "nvdisasm", "-c", cubin)
+        listing = _tool("nvidia-cuda-nvdisasm", "nvdisasm", "-c", cubin) if disassemble else ""
     opcodes, labels, loop = [], {}, []
     for line in listing.splitlines():
         if label := re.match(r"(\.L_\w+):", line):

@@ -1,10 +1,12 @@
 """The real numba-cuda, CuPy and assembler, as far as they go without a driver."""
 
 import ctypes
+from itertools import product
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import own_contracts
 import pytest
 import scipy.special
 from gpuless import ARCHITECTURES, machine_code, pretend_device
@@ -32,24 +34,29 @@ def sources(precision):
     return [*map(source, programs), draw_source(programs.pop().real)]
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_single_precision_has_no_doubles_calls_or_spills(architecture):
+def test_single_precision_has_no_doubles_calls_or_spills():
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
-    for source in sources("single"):
+    for source, architecture in product(sources("single"), ARCHITECTURES):
         code = machine_code(source, architecture)
         assert ".approx" in code.ptx
         assert [word for word in (".f64", "call", ".local") if word in code.ptx] == []
         assert code.local_bytes == 0
         assert code.registers <= 80
-        if "walk" in source.function.__name__:  # it holds the generator's multiplications
-            assert sum(opcode.startswith("IMAD.WIDE") for opcode in code.loop) >= 15
-            assert not [op for op in code.loop if op.startswith(("DFMA", "DMUL", "DADD"))]
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_double_precision_has_no_single_precision_shortcuts(architecture):
+def test_the_main_loop_holds_the_generator_and_little_else():
+    from mc.backends.cuda_kernel import source
+
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
-    for source in sources("double"):
+    program = make_task(prepare(short(1)), "single").walk.program
+    loop = machine_code(source(program), 80, disassemble=True).loop
+    assert 30 <= sum(opcode.startswith("IMAD.WIDE") for opcode in loop) <= 45
+    assert len(loop) < 4 * 130
+
+
+def test_double_precision_has_no_single_precision_shortcuts():
+    needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
+    for source, architecture in product(sources("double"), ARCHITECTURES):
         ptx = machine_code(source, architecture).ptx
         assert "fma.rn.f64" in ptx
         assert not [name for name in ("lg2", "sin", "cos") if f"{name}.approx" in ptx]
@@ -120,3 +127,13 @@ def test_the_real_dispatcher_hands_the_driver_the_right_arguments():
         (ctypes.c_int64, 2**40),
         (ctypes.c_int64, 2),
     ]
+
+
+def test_a_users_rule_compiles_for_a_gpu():
+    from mc.backends.cuda_kernel import source
+
+    needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
+    case = mc.Job(**dict(short(1)) | {"contract": own_contracts.Call(maturity=0.01)})
+    code = machine_code(source(make_task(prepare(case), "single").walk.program), 80)
+    assert code.local_bytes == 0
+    assert ".f64" not in code.ptx  # despite its bare constants

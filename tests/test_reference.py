@@ -1,8 +1,8 @@
 import math
 
 import numpy as np
+import oracle
 import pytest
-import QuantLib as ql
 from helpers import dated, job
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,25 +20,10 @@ def closed(**changes):
 
 
 def quantlib(right, spot, barrier, rebate, days, rate, dividend, volatility):
-    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2020)
-    count = ql.Actual365Fixed()
-    curves = [
-        ql.YieldTermStructureHandle(ql.FlatForward(today, r, count)) for r in (dividend, rate)
-    ]
-    surface = ql.BlackConstantVol(today, ql.NullCalendar(), volatility, count)
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, ql.BlackVolTermStructureHandle(surface)
-    )
-    call = right == "call"
-    option = ql.BarrierOption(
-        ql.Barrier.UpOut if call else ql.Barrier.DownOut,
-        barrier,
-        rebate,
-        ql.PlainVanillaPayoff(ql.Option.Call if call else ql.Option.Put, 1000),
-        ql.EuropeanExercise(today + days),
-    )
-    option.setPricingEngine(ql.AnalyticBarrierEngine(process))
-    return option.NPV()
+    terms = {"type": "barrier", "knock": "out", "direction": "up" if right == "call" else "down"}
+    terms |= {"right": right, "barrier": barrier, "rebate": rebate, "maturity": days / 365}
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend}
+    return oracle.value(job(contract=terms, market=market, model={"volatility": volatility}))
 
 
 @given(

@@ -2,11 +2,12 @@
 
 import asyncio
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -62,8 +63,6 @@ async def _greet(address: str | None) -> None:
 
 class Cluster:
     def __init__(self, client: Any, task: Task, simulation: Simulation) -> None:
-        import cloudpickle
-
         self.client = client
         # Dask's threads are the parallelism, unless the job asks for more in each task.
         settings = simulation.model_copy(update={"threads": simulation.threads or 1})
@@ -71,7 +70,7 @@ class Cluster:
             workers = self._workers()
             self._check_versions()
             # A task, not scattered data: the scheduler can then make it again if a worker dies.
-            order = fingerprint(), cloudpickle.dumps((task, settings))
+            order = fingerprint(), _packed(task, settings)
             self._order = client.submit(tuple, order, pure=False)
             pinned = {"allow_other_workers": True, "pure": False}
             futures = [
@@ -130,6 +129,29 @@ class Cluster:
                 if self.client.status != "running":
                     raise ConnectionError("the scheduler is gone") from None
                 self._workers()
+
+
+def _packed(task: Task, settings: Simulation) -> bytes:
+    """The task with the code of a user's contract, so that the workers need no copy of its file."""
+    import cloudpickle
+
+    owners = (
+        task.contract,
+        task.walk.stored and task.walk.stored.function,
+        *task.walk.program.sources,
+    )
+    names = {getattr(owner, "__module__", None) or "mc" for owner in owners}
+    names -= cloudpickle.list_registry_pickle_by_value()
+    foreign = [
+        sys.modules[name]
+        for name in names & sys.modules.keys()
+        if name.partition(".")[0] not in {"mc", "paths", *sys.stdlib_module_names}
+    ]
+    with ExitStack() as stack:
+        for module in foreign:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps((task, settings)))
 
 
 @contextmanager

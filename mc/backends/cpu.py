@@ -23,6 +23,8 @@ def cores() -> int:
 
 def outcomes(walk: Walk, span: range) -> Array:
     """The contract's final state x sides x samples."""
+    if walk.stored:
+        return walk.stored.outcomes(span, "cpu")
     out = np.empty((walk.outcomes, walk.sides, len(span)), walk.program.real)
     kernel(walk.program)(out, walk.start, walk.table, np.uint64(walk.seed), span.start)
     return out
@@ -34,9 +36,10 @@ class Cpu:
     def __init__(self, task: Task, threads: int | None = None) -> None:
         self.task, self.threads = task, threads or cores()
         self.notes: list[str] = []
-        self._longest = min(SPAN_STEPS // len(task.walk.table), SPAN_PATHS) // task.walk.sides
+        paths = SPAN_PATHS // (1 + len(task.event_names()) // 16)
+        self._longest = min(SPAN_STEPS // len(task.walk.table), paths) // task.walk.sides
         self.span = self._longest * self.threads
-        kernel(task.walk.program)
+        self._moments(range(2))  # compiles
 
     def run(self, samples: range) -> Generator[Moments, None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from mc.backends.tuples import load, store
-from mc.contracts.base import Now
 from mc.walk import Program
 from paths.cpu import compiled, wide_vectors
-from paths.philox import normal_pair, words
+from paths.philox import Stream, normal_pair, words
 from paths.portable import Array, portable
 
 LANES = 128  # a constant, so that the rows of a tile provably do not overlap
@@ -20,8 +19,8 @@ TWO_WORDS = (np.uint32(0), np.uint32(0))
 
 @portable
 def _aligned(size: int, dtype: Any) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(size + 16, dtype)
+    """Memory that starts on a cache line, so that no vector straddles two."""
+    raw = np.empty(size + 16, dtype)
     return raw[-np.int64(raw.ctypes.data) % 64 // raw.itemsize :][:size]
 
 
@@ -53,8 +52,8 @@ def _retire(out: Array, state: Array, owner: Array, first: int, live: int, ended
 @cache
 def kernel(program: Program) -> Callable[..., None]:
     advance, streams, ended = program.advance(), program.streams, program.ended_row
-    blank_state, blank_noise, blank_terms = program.blanks()
-    real = np.dtype(program.real).type
+    real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
+    blank_noise = (real(0),) * len(Stream)
     width, depth = sum(map(len, blank_state)), len(blank_noise)
 
     def walk(out: Array, start: Array, table: Array, seed: int, first: int) -> None:
@@ -63,6 +62,8 @@ def kernel(program: Program) -> Callable[..., None]:
         tiles, rows = -(-live // LANES), sides * width
         state = _aligned(tiles * rows * LANES, real)  # tiles x sides x width x lanes
         noise = _aligned(depth * 4 * LANES, real)  # streams x steps x lanes
+        for cell in range(len(noise)):  # a stream that is not drawn must not pass for one
+            noise[cell] = np.nan
         bits = _aligned(4 * LANES, np.uint32)
         owner = np.arange(first, first + tiles * LANES)  # the path in each lane
         for row in range(tiles * rows):
@@ -74,7 +75,7 @@ def kernel(program: Program) -> Callable[..., None]:
             for tile in range(-(-live // LANES)):
                 for step in range(begin, end):
                     if step % 4 == 0:  # one call of the generator serves four steps
-                        for stream in range(streams):
+                        for stream in streams:
                             for lane in range(LANES):
                                 path = load(first, owner, tile * LANES + lane, 1)
                                 store(words(seed, path, step // 4, stream), bits, lane, LANES)
@@ -95,4 +96,4 @@ def kernel(program: Program) -> Callable[..., None]:
 
     name = program.real
     signature = f"void({name}[:, :, ::1], {name}[::1], {name}[:, ::1], uint64, int64)"
-    return compiled(walk, signature, (*program.steps, advance, load, Now))
+    return compiled(walk, signature, (*program.sources, load))

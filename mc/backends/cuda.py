@@ -28,14 +28,13 @@ REPORT = "please report the output of wma-mc doctor"
 
 
 class Device:
-    """One GPU, holding the task's tables and its kernel."""
+    """One GPU, holding the task's tables."""
 
     def __init__(self, gpu: Gpu, task: Task) -> None:
         self.gpu, self.task = gpu, task
         walk = task.walk
         with self._current():
             self._tables = cupy.asarray(walk.start), cupy.asarray(walk.table.ravel())
-            launch(source(walk.program), 0)
             free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         short = LAUNCH_STEPS[walk.program.real] * gpu.multiprocessors // len(walk.table)
         self.span: int = min(short, LAUNCH_PATHS, free // 2 // BYTES_PER_PATH) // walk.sides
@@ -78,6 +77,8 @@ class Device:
 
     def _outcomes(self, span: range) -> Array:
         walk, count = self.task.walk, len(span)
+        if walk.stored:
+            return walk.stored.outcomes(span, "cuda")
         out = cupy.empty(walk.outcomes * walk.sides * count, walk.program.real)
         numbers = np.uint64(walk.seed), span.start, count, walk.sides
         launch(source(walk.program), walk.sides * count, out, *self._tables, *numbers)
@@ -117,7 +118,7 @@ class Cuda:
             if check:
                 device.check()
             else:
-                device.moments(range(2))  # CuPy compiles its kernels on first use
+                device.moments(range(2))  # compiles
             self._idle.put(device)
 
     def run(self, samples: range) -> Generator[Moments, None, None]:

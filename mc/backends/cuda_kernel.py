@@ -6,11 +6,11 @@ import numpy as np
 from numba import cuda
 
 from mc.backends.tuples import load, store
-from mc.contracts.base import Now
 from mc.walk import Program
 from paths.cuda import Source
 from paths.philox import four_normals
 from paths.portable import Array, Real, portable
+from paths.rule import flatten
 
 
 @portable
@@ -21,11 +21,10 @@ def _rotated(z: tuple[Real, ...]) -> tuple[Real, ...]:
 
 @cache
 def source(program: Program) -> Source:
-    advance, has_ended, streams = program.advance(), program.has_ended(), program.streams
-    blank_state, _, blank_terms = program.blanks()
-    real = np.dtype(program.real).type
-    unused = (real(0),) * 4
-    columns = sum(map(len, blank_terms[:-1])) + 1
+    advance, has_ended = program.advance(), program.has_ended()
+    real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
+    has_means, has_volumes, has_spares = (stream in program.streams for stream in (1, 2, 3))
+    unused, columns = (real(np.nan),) * 4, len(flatten(blank_terms))
 
     def walk(
         out: Array, start: Array, table: Array, seed: int, first: int, samples: int, sides: int
@@ -37,20 +36,20 @@ def source(program: Program) -> Source:
         path, sign = first + thread - mirrored * samples, -one if mirrored else one
         state = load(blank_state, start, 0, 1)
         for group in range((steps + 3) // 4):
-            ends, means, volumes = four_normals(seed, path, group, 0, one), unused, unused
-            if streams > 1:
-                means = four_normals(seed, path, group, 1, one)
-            if streams > 2:
-                volumes = four_normals(seed, path, group, 2, one)
+            ends = four_normals(seed, path, group, 0, one)
+            means = four_normals(seed, path, group, 1, one) if has_means else unused
+            volumes = four_normals(seed, path, group, 2, one) if has_volumes else unused
+            spares = four_normals(seed, path, group, 3, one) if has_spares else unused
             for offset in range(4):
                 if 4 * group + offset < steps:
                     terms = load(blank_terms, table, (4 * group + offset) * columns, 1)
-                    state = advance(state, (ends[0], means[0], volumes[0]), sign, terms)
-                ends, means, volumes = _rotated(ends), _rotated(means), _rotated(volumes)
+                    state = advance(state, (ends[0], means[0], volumes[0], spares[0]), sign, terms)
+                ends, means = _rotated(ends), _rotated(means)
+                volumes, spares = _rotated(volumes), _rotated(spares)
             if has_ended(state):
                 break
         store(state[3], out, thread, samples * sides)
 
     row = f"{program.real}[::1]"
     signature = f"void({row}, {row}, {row}, uint64, int64, int64, int64)"
-    return Source(walk, signature, (*program.steps, advance, load, Now))
+    return Source(walk, signature, (*program.sources, load))

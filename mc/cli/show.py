@@ -30,15 +30,17 @@ def result(run: Result) -> str:
     for event, probability in run.probabilities.items():
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
-        rows.append((event.replace("_", " ").capitalize(), shown))
+        rows.append((event.replace("knock_", "knock-").replace("_", " ").capitalize(), shown))
     if closed := run.reference:
         text = f"{closed.price:,.{places}f}"
         if closed.approximation:
             text += f", the {closed.approximation}"
             if run.price > 100 * run.half_width:
                 text += f" ({100 * (closed.price / run.price - 1):+.1f} %)"
-        rows.append(("Closed form", text))
-    effort = f"{run.paths:,} paths of {run.steps:,} steps in {run.seconds:.2f} s"
+        rows.append(("Closed form" if closed.method.startswith("closed") else "Reference", text))
+    effort = (
+        f"{run.paths:,} paths of {run.steps:,} step{'s' * (run.steps > 1)} in {run.seconds:.2f} s"
+    )
     if cut := run.variance_reduction:
         effort += f", variance cut {cut:,.{int(cut < 10)}f} times"
     setting = f"{run.backend}, {run.precision} precision, seed {run.seed}, {run.status}"
@@ -106,6 +108,8 @@ def _keys(keys: dict[str, Any]) -> str:
                 if value
                 else "flat"
             )
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(shown, value))}]"
         return f"{value:.10g}" if isinstance(value, float) else str(value)
 
     return ", ".join(f"{key} {shown(value)}" for key, value in keys.items())

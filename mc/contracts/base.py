@@ -10,31 +10,48 @@ from pydantic import Field, model_validator
 from mc.errors import JobError
 from mc.result import Value
 from mc.scenario import Scenario
-from mc.section import AnyCase, Day, Number, Section
+from mc.section import AnyCase, Day, Number, Section, Whole
+from paths.grid import MAX_STEPS
 from paths.portable import Array, Real
 from paths.rule import Rule
 
 MAX_YEARS = 39
+Right = Annotated[Literal["call", "put"], AnyCase]
+Monitoring = Annotated[Literal["wma", "spot", "continuous", "discrete"], AnyCase]
 
 
 class Now(NamedTuple):
     """One path's market at the end of a step, as a contract's step function sees it."""
 
     step: Real  # 1 for the first; it indexes a scenario's arrays
+    time: Real  # in years
+    length: Real  # of the step, in years
+    discount: Real
     spot: Real
     log_return: Real  # log(spot / first spot)
-    level: Real  # the last publication: the WMA, or the spot under spot monitoring
+    previous_log_return: Real
+    variance: Real  # of the log return over the step
+    average: Real  # of the spot over the step
+    log_average: Real  # of the log return over the step
+    volume: Real  # traded in the step
+    level: Real  # the last publication: the WMA, or the spot under other monitoring
     published: Real  # whether `level` came out just now
+    noise: Real  # a standard normal, independent of all else
 
 
 class Contract(Section):
-    """A step rule that sums each path up in a few numbers, and array code that values them."""
+    """A step rule that sums each path up in a few numbers, and array code that values them.
+
+    A subclass adds its terms as annotated fields, and defines `rule` and `payoff`.
+    """
 
     section: ClassVar[str] = "contract"
+    default_steps: ClassVar[int] = 100  # under continuous monitoring
 
     maturity: Annotated[Number, Field(ge=0, le=MAX_YEARS)] | None = None
     expiry: Day | None = None
-    monitoring: Annotated[Literal["wma", "spot", "continuous"], AnyCase] = "wma"
+    monitoring: Monitoring = "wma"
+    monitoring_dates: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
 
     @model_validator(mode="after")
@@ -43,7 +60,28 @@ class Contract(Section):
             raise JobError("contract.maturity and contract.expiry are alternatives; keep one")
         if self.exercise == "american":
             raise JobError('contract.exercise = "american" is not available; use "european"')
+        if (self.monitoring == "discrete") != bool(self.monitoring_dates):
+            raise JobError(
+                'contract.monitoring_dates and contract.monitoring = "discrete" go together; '
+                "give both or neither"
+            )
+        if self.monitoring_dates and self.maturity is None:
+            raise JobError("contract.monitoring_dates needs contract.maturity, in years; give that")
         return self
+
+    @property
+    def life(self) -> float | None:
+        """Years on the stylised clock, or None for a dated contract."""
+        return self.maturity
+
+    @property
+    def on_exchange(self) -> bool:
+        """Whether the contract needs the exchange's quarter-hours."""
+        return self.monitoring in ("wma", "spot")
+
+    def grid_dates(self) -> tuple[float, ...]:
+        """Years that must fall on the grid under continuous monitoring."""
+        return ()
 
     def expires_by(self, today: date) -> date:
         """A dated contract expires on the last trading day up to this date."""
@@ -73,13 +111,17 @@ class Contract(Section):
     def payoff(self, state: Any, scenario: Scenario) -> Array:
         """Each path's discounted payoff, from arrays of the final state."""
 
-    @abstractmethod
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         """The least and the most that a discounted payoff can be."""
+        return -math.inf, math.inf
 
     def reach(self, scenario: Scenario) -> float:
         """How far from the price a payoff too rare to be drawn might lie, within the bounds."""
         return math.inf
+
+    def heavy_tailed(self, scenario: Scenario) -> bool:
+        """Whether much of the price lies in paths too rare to draw, and the controls share them."""
+        return False
 
     def controls(self, state: Any, scenario: Scenario) -> list[Array]:
         """Quantities that move with the payoff, and whose mean is exactly zero."""
@@ -92,3 +134,20 @@ class Contract(Section):
     def reference(self, scenario: Scenario) -> Value | None:
         """A price without simulation, where there is one."""
         return None
+
+    def nearest_reference(self) -> str:
+        """What to turn to where there is no `reference`."""
+        return "a vanilla or barrier contract on the same terms"
+
+
+class BuiltIn(Contract):
+    """What the contracts of a job file have in common: they pay in shares' worth of money."""
+
+    default_steps: ClassVar[int] = 1  # the bridge is exact
+
+    def reach(self, scenario: Scenario) -> float:
+        # Where the payoff has no jump, a rare move overshoots the common ones by little.
+        return 2 * scenario.deviation * scenario.spot
+
+    def heavy_tailed(self, scenario: Scenario) -> bool:
+        return scenario.deviation > 1 and self.bounds(scenario)[1] == math.inf

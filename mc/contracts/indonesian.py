@@ -5,45 +5,27 @@ Otherwise it pays like a vanilla option on the last publication of the expiry da
 """
 
 from datetime import date
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from mc.contracts.base import Contract, Now
+from mc.contracts.base import Contract, Right
 from mc.contracts.series import decode
+from mc.contracts.single_barrier import SingleBarrier
 from mc.errors import JobError
-from mc.reference.knock_out import KnockOut
-from mc.result import Value
+from mc.reference.barrier import BarrierOption
 from mc.scenario import Scenario
 from mc.section import AnyCase, Level
-from paths.portable import Array, Real, at, portable, where
-from paths.rule import Rule
 
 FAR = 2.0  # a decoded strike this many times above or below the spot has lost a digit
 
 
-class State(NamedTuple):
-    ended: Real = 0.0  # the step of automatic exercise, or 0
-    log_return: Real = 0.0
-    level: Real = 0.0
+class Indonesian(SingleBarrier):
+    source: ClassVar[str] = "Gunardi et al. 2006"
 
-
-class Terms(NamedTuple):
-    sign: Real
-    barrier: Real
-
-
-@portable
-def step(state: State, now: Now, terms: Terms) -> State:
-    hit = now.published & (terms.sign * now.level >= terms.sign * terms.barrier)
-    return State(where(hit, now.step, state.ended), now.log_return, now.level)
-
-
-class Indonesian(Contract):
     type: Annotated[Literal["indonesian"], AnyCase] = "indonesian"
     series: Annotated[str, BeforeValidator(lambda code: str(code).strip().upper())] | None = None
-    right: Annotated[Literal["call", "put"], AnyCase]
+    right: Right
     strike: Level
     barrier: Level | None = None
     rebate_paid: Annotated[Literal["hit", "expiry"], AnyCase] = "hit"
@@ -57,43 +39,20 @@ class Indonesian(Contract):
         return self.barrier or self.strike * (10 + self.sign) / 10
 
     @property
-    def rebate(self) -> float:
-        return abs(self.barrier_level - self.strike)
-
-    def rule(self, scenario: Scenario) -> Rule:
-        return Rule(step, State(), Terms(self.sign, self.barrier_level))
-
-    def payoff(self, state: State, scenario: Scenario) -> Array:
-        at_expiry = scenario.settlement_discount
-        at_hit = at(scenario.discount, state.ended) if self.rebate_paid == "hit" else at_expiry
-        vanilla = np.maximum(self.sign * (state.level - self.strike), 0)
-        return np.where(state.ended > 0, self.rebate * at_hit, vanilla * at_expiry)
-
-    def bounds(self, scenario: Scenario) -> tuple[float, float]:
-        return 0.0, self.rebate * max(1.0, scenario.settlement_discount)
-
-    def reach(self, scenario: Scenario) -> float:
-        # The payoff has no jump, and a rare move overshoots the common ones by little.
-        return 2 * scenario.deviation * scenario.spot
-
-    def events(self, state: State, scenario: Scenario) -> dict[str, Array]:
-        return {"automatic_exercise": state.ended > 0}
-
-    def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        last = np.where(state.ended > 0, state.ended, scenario.grid.steps)
-        return self._on_the_spot().stopped(scenario, last, state.log_return)
-
-    def reference(self, scenario: Scenario) -> Value:
-        exact = self.monitoring == "continuous"
-        return Value(
-            self._on_the_spot().value(scenario),
-            "closed form (Gunardi et al. 2006)",
-            None if exact else "continuous-spot approximation",
+    def option(self) -> BarrierOption:
+        return BarrierOption(
+            sign=self.sign,
+            strike=self.strike,
+            side=self.sign,
+            barrier=self.barrier_level,
+            knock_in=False,
+            rebate=abs(self.barrier_level - self.strike),
+            paid_at_hit=self.rebate_paid == "hit",
         )
 
-    def _on_the_spot(self) -> KnockOut:
-        at_hit = self.rebate_paid == "hit"
-        return KnockOut(self.sign, self.strike, self.barrier_level, self.rebate, at_hit)
+    @property
+    def hit_name(self) -> str:
+        return "automatic_exercise"
 
     def expires_by(self, today: date) -> date:
         if self.series and not self.expiry:

@@ -22,7 +22,7 @@ def fill_from_history(
     job: Job, path: Path, now: datetime | None, notes: list[str]
 ) -> tuple[Job, dict[str, Any]]:
     """The job with its omitted keys filled in, and an account of them. `now` is exchange time."""
-    hours, dated = job.schedule.week, job.contract.maturity is None
+    hours, dated = job.schedule.week, job.contract.life is None
     bars = _known(read_bars(path, job.market.history_timezone, hours), hours, now)
     end = _ends(bars, hours)[-1]
     found: dict[str, dict[str, Any]] = {"market": {"spot": float(bars.frame["close"].iloc[-1])}}

@@ -1,0 +1,119 @@
+"""The knock-out double-income note (Wang et al. 2010).
+
+On a date with the spot at or above `upper` it pays `rebate` and ends. Touching `lower` at any time
+delivers the stock. Otherwise the last date pays the larger of the spot and `principal`.
+"""
+
+import math
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mc.contracts.base import MAX_YEARS, BuiltIn, Now
+from mc.contracts.watch import Bridge, Survival, survive_or_pay
+from mc.errors import JobError
+from mc.reference.kodi import kodi_value
+from mc.reference.law import Law
+from mc.result import Value
+from mc.scenario import Scenario
+from mc.section import Amount, AnyCase, Level, Number
+from paths.portable import Array, Real, at, portable, where
+from paths.rule import Rule
+
+MAX_DATES = 1000
+
+
+class State(NamedTuple):
+    ended: Real = 0.0  # the step of the knock-out, or 0
+    alive: Real = 1.0  # this and the rest as in `Survival`
+    paid: Real = 0.0
+    held: Real = 0.0
+    log_return: Real = 0.0
+
+
+class Terms(NamedTuple):
+    upper: Real  # log(upper / first spot)
+    is_date: Real
+    lower: Bridge
+
+
+@portable
+def step(state: State, now: Now, terms: Terms) -> State:
+    before = Survival(state.alive, state.paid, state.held, state.log_return)
+    after = survive_or_pay(before, now, terms.lower)
+    called = (terms.is_date > 0) & (now.log_return >= terms.upper)
+    ended = where(called, now.step, state.ended)
+    return State(ended, after.alive, after.paid, after.held, after.log_return)
+
+
+class Kodi(BuiltIn):
+    type: Annotated[Literal["kodi"], AnyCase] = "kodi"
+    dates: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_DATES)]  # in years
+    upper: Level
+    lower: Level
+    rebate: Amount
+    principal: Level
+    monitoring: Annotated[Literal["continuous"], AnyCase] = "continuous"
+
+    @property
+    def life(self) -> float:
+        return self.dates[-1]
+
+    def grid_dates(self) -> tuple[float, ...]:
+        return self.dates
+
+    def rule(self, scenario: Scenario) -> Rule:
+        is_date = np.isin(scenario.grid.times[1:], self.dates)
+        upper = math.log(self.upper / scenario.spot)
+        return Rule(step, State(), Terms(upper, is_date, Bridge.of(scenario, -1, self.lower)))
+
+    def payoff(self, state: State, scenario: Scenario) -> Array:
+        delivered = min(self.lower, scenario.spot) * state.paid
+        called = self.rebate * at(scenario.discount, state.ended)
+        last = np.maximum(scenario.spot * np.exp(state.log_return), self.principal)
+        matured = last * scenario.settlement_discount
+        return delivered + state.alive * np.where(state.ended > 0, called, matured)
+
+    def events(self, state: State, scenario: Scenario) -> dict[str, Array]:
+        steps = np.searchsorted(scenario.grid.times, self.dates).tolist()
+        calls = {f"knock_out_{n}": state.alive * (state.ended == s) for n, s in enumerate(steps, 1)}
+        return calls | {"knock_in": 1 - state.alive, "neither": state.alive * (state.ended == 0)}
+
+    def controls(self, state: State, scenario: Scenario) -> list[Array]:
+        """The stock, sold when the note ends: the note is that, plus a little."""
+        stop = np.where(state.ended > 0, state.ended, scenario.grid.steps)
+        return [state.held + state.alive * np.exp(state.log_return - at(scenario.growth, stop)) - 1]
+
+    def bounds(self, scenario: Scenario) -> tuple[float, float]:
+        most = max(self.rebate, self.upper, self.principal)
+        return 0.0, most * max(1.0, scenario.settlement_discount)
+
+    def reach(self, scenario: Scenario) -> float:
+        amounts = self.lower, self.upper, self.rebate, self.principal
+        near = scenario.near(self.lower) or scenario.near(self.upper)
+        return max(amounts) - min(amounts) if near else super().reach(scenario)
+
+    def reference(self, scenario: Scenario) -> Value | None:
+        terms = self.dates, self.upper, self.lower, self.rebate, self.principal
+        value = kodi_value(Law.of(scenario), scenario.spot, *terms)
+        return None if value is None else Value(value, "quadrature (after Wang et al. 2010)")
+
+    def nearest_reference(self) -> str:
+        return "the same note with its closest dates merged, since they defeat the quadrature"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.maturity is not None or self.expiry:
+            key = "expiry" if self.expiry else "maturity"
+            raise JobError(f"contract.{key}: a KODI ends on the last of its dates; remove the key")
+        if min(np.diff(self.dates, prepend=0)) < 1e-9 or self.life > MAX_YEARS:
+            raise JobError(
+                f"contract.dates must be years above 0 and up to {MAX_YEARS}, in rising order "
+                "and each given once; sort them"
+            )
+        if self.lower >= self.upper:
+            raise JobError(
+                f"contract.lower = {self.lower:g}: must lie below contract.upper = {self.upper:g}"
+            )
+        return self

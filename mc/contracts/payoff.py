@@ -1,0 +1,51 @@
+"""A payoff given as a plain function of stored paths: quick to write, and slower to run."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pydantic import field_serializer
+
+from mc.contracts import controls
+from mc.contracts.base import Contract, Now
+from mc.scenario import Scenario
+from paths.portable import Array, Real
+from paths.rule import Rule
+
+
+class Paths(NamedTuple):
+    """A block of paths, a row each. On a GPU these are CuPy arrays."""
+
+    spot: Array  # at the start, and at the end of each step
+    average: Array  # over each step
+    volume: Array
+    level: Array  # each publication: the WMA, or the spot under other monitoring
+    times: Array  # one row: the years of `spot`'s columns
+    discount: Array  # likewise
+
+
+class State(NamedTuple):
+    value: Real = 0.0
+    log_return: Real = 0.0
+
+
+def _unused(state: State, now: Now, terms: object) -> State:
+    return state
+
+
+class Payoff(Contract):
+    """`function(paths)` returns each path's discounted payoff."""
+
+    function: Callable[[Paths], Array]
+
+    def rule(self, scenario: Scenario) -> Rule:
+        return Rule(_unused, State())  # stored paths fill this state in one go
+
+    def payoff(self, state: State, scenario: Scenario) -> Array:
+        return state.value
+
+    def controls(self, state: State, scenario: Scenario) -> list[Array]:
+        return [controls.stock(scenario, state.log_return)]
+
+    @field_serializer("function", when_used="json")
+    def _by_name(self, function: Any) -> str:
+        return str(getattr(function, "__name__", function))

@@ -1,0 +1,112 @@
+"""What every contract with one barrier does with its terms, under each monitoring."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mc.contracts import controls, watch
+from mc.contracts.base import BuiltIn
+from mc.reference.barrier import BarrierOption
+from mc.result import Value
+from mc.scenario import Scenario
+from paths.portable import Array, at
+from paths.rule import Rule
+
+SLACK = 1e-9  # of the life: a date this close to an end of the window is on it
+
+
+class SingleBarrier(BuiltIn):
+    source: ClassVar[str]  # of the closed form
+
+    @property
+    @abstractmethod
+    def option(self) -> BarrierOption: ...
+
+    @property
+    @abstractmethod
+    def hit_name(self) -> str: ...
+
+    def rule(self, scenario: Scenario) -> Rule:
+        option, times = self.option, scenario.grid.times
+        opens, closes = option.window
+        share = times / times[-1] if times[-1] else np.linspace(0, 1, len(times))
+        inside = (opens < closes) & (share >= opens - SLACK) & (share <= closes + SLACK)
+        if self.monitoring == "continuous":
+            terms = watch.Bridge.of(scenario, option.side, option.barrier, inside[1:] & inside[:-1])
+            step = watch.survive_or_pay if self._times_the_hit(scenario) else watch.survive
+            return Rule(step, watch.Survival(), terms)
+        look = watch.Look(option.side, option.barrier, inside[1:])
+        if option.knock_in:
+            return Rule(watch.knock_in, watch.In(), look)
+        return Rule(watch.knock_out, watch.Out(), look)
+
+    def payoff(self, state: Any, scenario: Scenario) -> Array:
+        option, at_expiry, hit = self.option, scenario.settlement_discount, self._hit(state)
+        if isinstance(state, watch.Survival):
+            level, at_hit = scenario.spot * np.exp(state.log_return), state.paid
+        else:
+            level, at_hit = state.level, hit * at(scenario.discount, state[0])
+        vanilla = np.maximum(option.sign * (level - option.strike), 0)
+        if option.knock_in:
+            return at_expiry * (hit * vanilla + (1 - hit) * option.rebate)
+        rebate = option.rebate * (at_hit if option.paid_at_hit else hit * at_expiry)
+        return at_expiry * (1 - hit) * vanilla + rebate
+
+    def events(self, state: Any, scenario: Scenario) -> dict[str, Array]:
+        return {self.hit_name: self._hit(state)}
+
+    def controls(self, state: Any, scenario: Scenario) -> list[Array]:
+        option, last = self.option, state.log_return
+        if isinstance(state, watch.Survival):
+            # Not the closed form: it would be the payoff itself, and leave nothing to simulate.
+            found = [
+                controls.vanilla(scenario, last, -1, option.strike),
+                controls.vanilla(scenario, last, -1, option.barrier),
+                controls.digital(scenario, last, option.barrier),
+            ]
+            if self.bounds(scenario)[1] == math.inf:
+                found.append(stock := controls.stock(scenario, last))
+                if self._times_the_hit(scenario):
+                    found.append(state.held + state.alive * (1 + stock) - 1)
+            return found
+        stop = np.where(state[0] > 0, state[0], scenario.grid.steps)
+        found = option.stopped(scenario, stop, state[1])
+        if option.knock_in:
+            found.append(controls.vanilla(scenario, last, option.sign, option.strike))
+        return found
+
+    def bounds(self, scenario: Scenario) -> tuple[float, float]:
+        option = self.option
+        capped = option.side == option.sign and not option.knock_in
+        if capped and option.window[0] < option.window[1] == 1:
+            most = option.sign * (option.barrier - option.strike)
+        else:
+            most = math.inf if option.sign > 0 else option.strike
+        return 0.0, max(most, option.rebate) * max(1.0, scenario.settlement_discount)
+
+    def reach(self, scenario: Scenario) -> float:
+        option = self.option
+        at_barrier = max(option.sign * (option.barrier - option.strike), 0)
+        jump = (
+            abs(at_barrier - option.rebate) if option.always_watched else at_barrier + option.rebate
+        )
+        return super().reach(scenario) + jump * scenario.near(option.barrier)
+
+    def reference(self, scenario: Scenario) -> Value:
+        approximation = None
+        if self.monitoring != "continuous":
+            approximation = "continuous-spot approximation"
+        elif self.maturity is None:  # interest and variance run on different clocks
+            approximation = "constant-drift approximation"
+        method = f"closed form ({self.source})" if self.option.always_watched else "quadrature"
+        return Value(self.option.value(scenario), method, approximation)
+
+    def _times_the_hit(self, scenario: Scenario) -> bool:
+        """A rebate needs the time of the hit, and so does the control that tames a heavy tail."""
+        return bool(self.option.paid_at_hit and self.option.rebate) or self.heavy_tailed(scenario)
+
+    @staticmethod
+    def _hit(state: Any) -> Array:
+        return 1 - state.alive if isinstance(state, watch.Survival) else 1.0 * (state[0] > 0)

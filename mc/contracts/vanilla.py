@@ -1,0 +1,63 @@
+"""A call or put, settled on the spot or on the last WMA."""
+
+import math
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from mc.contracts import controls
+from mc.contracts.base import BuiltIn, Now, Right
+from mc.reference.law import Law
+from mc.result import Value
+from mc.scenario import Scenario
+from mc.section import AnyCase, Level
+from paths.portable import Array, Real, portable
+from paths.rule import Rule
+
+
+class State(NamedTuple):
+    log_return: Real = 0.0
+    level: Real = 0.0
+
+
+@portable
+def step(state: State, now: Now, terms: object) -> State:
+    return State(now.log_return, now.level)
+
+
+class Vanilla(BuiltIn):
+    type: Annotated[Literal["vanilla"], AnyCase] = "vanilla"
+    right: Right
+    strike: Level
+    monitoring: Annotated[Literal["wma", "spot", "continuous"], AnyCase] = "spot"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.right == "call" else -1
+
+    @property
+    def on_exchange(self) -> bool:
+        return self.monitoring == "wma"
+
+    def rule(self, scenario: Scenario) -> Rule:
+        return Rule(step, State())
+
+    def payoff(self, state: State, scenario: Scenario) -> Array:
+        return scenario.settlement_discount * np.maximum(self.sign * (state.level - self.strike), 0)
+
+    def bounds(self, scenario: Scenario) -> tuple[float, float]:
+        return 0.0, math.inf if self.sign > 0 else self.strike * scenario.settlement_discount
+
+    def controls(self, state: State, scenario: Scenario) -> list[Array]:
+        stock = controls.stock(scenario, state.log_return)
+        if self.monitoring == "wma":
+            return [stock, controls.vanilla(scenario, state.log_return, self.sign, self.strike)]
+        return [stock]
+
+    def reference(self, scenario: Scenario) -> Value:
+        mean = Law.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
+        return Value(
+            max(scenario.settlement_discount * float(mean), 0.0),
+            "closed form (Black and Scholes 1973)",
+            "spot-settled approximation" if self.monitoring == "wma" else None,
+        )

@@ -1,0 +1,110 @@
+"""Step rules that watch a barrier. Signs make each serve a barrier above and one below."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.contracts.base import Now
+from mc.scenario import Scenario
+from paths.bridge import crossing, hit_discount
+from paths.portable import Array, Real, exp, like, portable, where
+
+
+class Look(NamedTuple):
+    """The terms of a barrier that is watched at publications."""
+
+    side: Real
+    barrier: Real
+    watched: Real
+
+
+class Out(NamedTuple):
+    ended: Real = 0.0  # the step of the hit, or 0
+    log_return: Real = 0.0
+    level: Real = 0.0
+
+
+class In(NamedTuple):
+    hit: Real = 0.0  # the step of the hit, or 0
+    hit_return: Real = 0.0  # the log return then, or at the end
+    log_return: Real = 0.0
+    level: Real = 0.0
+
+
+@portable
+def _hits(now: Now, terms: Look) -> Real:
+    past = terms.side * now.level >= terms.side * terms.barrier
+    return now.published & (terms.watched > 0) & past
+
+
+@portable
+def knock_out(state: Out, now: Now, terms: Look) -> Out:
+    return Out(where(_hits(now, terms), now.step, state.ended), now.log_return, now.level)
+
+
+@portable
+def knock_in(state: In, now: Now, terms: Look) -> In:
+    waiting = state.hit == 0
+    hit = where(waiting & _hits(now, terms), now.step, state.hit)
+    return In(hit, where(waiting, now.log_return, state.hit_return), now.log_return, now.level)
+
+
+class Bridge(NamedTuple):
+    """The terms of a barrier that is watched continuously."""
+
+    side: Real
+    barrier: Real  # log(barrier / first spot)
+    watched: Real
+    interest: Real  # over the step
+    discount: Real  # at its start
+    growth: Real  # of the forward, over the step
+    shrink: Real  # 1 / the forward's growth, at its start
+
+    @classmethod
+    def of(cls, scenario: Scenario, side: int, barrier: float, watched: Array = 1) -> "Bridge":
+        lengths, growth = np.diff(scenario.grid.times), scenario.growth
+        return cls(
+            side,
+            math.log(barrier / scenario.spot),
+            watched,
+            scenario.rate * lengths,
+            scenario.discount[:-1],
+            np.diff(growth),
+            np.exp(-growth[:-1]),
+        )
+
+
+class Survival(NamedTuple):
+    """A path carries the probability of a hit. That has less variance than drawing one."""
+
+    alive: Real = 1.0
+    paid: Real = 0.0  # the value of one unit at the hit
+    held: Real = 0.0  # spot / forward at the hit, times its probability
+    log_return: Real = 0.0
+
+
+@portable
+def _gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
+    start, end = terms.barrier - now.previous_log_return, terms.barrier - now.log_return
+    return terms.side * start, terms.side * end
+
+
+@portable
+def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
+    """Enough where the time of the hit does not matter."""
+    start, end = _gaps(now, terms)
+    spared = like(start, 1) - terms.watched * crossing(start, end, now.variance)
+    return Survival(state.alive * spared, state.paid, state.held, now.log_return)
+
+
+@portable
+def survive_or_pay(state: Survival, now: Now, terms: Bridge) -> Survival:
+    start, end = _gaps(now, terms)
+    hit = state.alive * terms.watched * crossing(start, end, now.variance)
+    unit = terms.discount * hit_discount(start, end, now.variance, terms.interest, now.noise)
+    stock = terms.shrink * hit_discount(start, end, now.variance, terms.growth, now.noise)
+    stock *= exp(where(start > 0, terms.barrier, now.previous_log_return))
+    return Survival(
+        state.alive - hit, state.paid + hit * unit, state.held + hit * stock, now.log_return
+    )

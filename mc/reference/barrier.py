@@ -1,0 +1,105 @@
+"""Single barriers watched continuously: all eight kinds, with rebates and a window."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.reference.law import NO_VARIANCE, Law, Passage
+from mc.reference.quadrature import density, panels
+from mc.scenario import Scenario
+from paths.bridge import crossing
+from paths.portable import Array, at
+
+
+class BarrierOption(NamedTuple):
+    sign: int  # 1 for a call, -1 for a put
+    strike: float
+    side: int  # 1 for a barrier above, -1 for one below
+    barrier: float
+    knock_in: bool
+    rebate: float  # a knock-out's on a hit, a knock-in's without one
+    paid_at_hit: bool
+    window: tuple[float, float] = (0.0, 1.0)  # shares of the life
+
+    @property
+    def always_watched(self) -> bool:
+        return self.window == (0.0, 1.0)
+
+    def value(self, scenario: Scenario) -> float:
+        law, at_expiry = Law.of(scenario), scenario.settlement_discount
+        vanilla = law.vanilla(self.sign, scenario.spot, self.strike)
+        if self.window[0] < self.window[1]:
+            option, touch = self._in_window(law, scenario.spot)
+        else:
+            option, touch = vanilla, 0.0
+        if self.knock_in:
+            option, touch = vanilla - option, 1 - touch
+        rebate = self.rebate * touch * (1 if self.paid_at_hit else at_expiry)
+        return max(float(at_expiry * option + rebate), 0.0)
+
+    def _in_window(self, law: Law, spot: float) -> tuple[float, float]:
+        """The knock-out's mean payoff, and the value or probability of a touch."""
+        (opens, closes), barrier = self.window, math.log(self.barrier / spot)
+        strike = math.log(self.strike / spot)
+        before, during, after = law.part(opens), law.part(closes - opens), law.part(1 - closes)
+        safe = (-math.inf, barrier) if self.side > 0 else (barrier, math.inf)
+
+        def spread(start: Array, over: Law, *edges: float) -> tuple[Array, Array]:
+            mean, deviation = np.asarray(start + over.drift), over.variance**0.5
+            x, weights = panels(mean, deviation, deviation, *safe, (barrier, *edges))
+            return x, weights * density(x, mean[..., None], over.variance)
+
+        if opens:
+            x, mass = spread(0.0, before, barrier - during.drift, strike - law.drift * (1 - opens))
+            past = before.beyond(self.side, barrier)
+        elif self.side * barrier > 0:
+            x, mass, past = np.zeros(1), np.ones(1), 0.0
+        else:
+            return 0.0, 1.0
+        passage = Passage(during, self.side, barrier - x)
+        touch = past + mass @ passage.touch(self.paid_at_hit)
+        if closes == 1:
+            option = passage.option(self.sign, self.barrier, self.strike)
+        else:
+            y, weights = spread(x, during, strike - after.drift)
+            gaps = self.side * (barrier - x[:, None]), self.side * (barrier - y)
+            weights = weights * (1 - crossing(*gaps, during.variance))
+            option = (weights * after.vanilla(self.sign, spot * np.exp(y), self.strike)).sum(axis=1)
+        return mass @ option, touch * math.exp(-before.interest * self.paid_at_hit)
+
+    def stopped(self, scenario: Scenario, step: Array, log_return: Array) -> list[Array]:
+        """Gains in discounted value up to a stopping time: controls with mean zero.
+
+        Continued past the barrier the knock-out's formula still solves the pricing equation, so it
+        is a martingale whatever rule stops it. It is evaluated on a twin of the spot that has the
+        same noise but a constant drift, since interest and variance may run on different clocks.
+        """
+        law, grid = Law.of(scenario), scenario.grid
+        if law.variance <= NO_VARIANCE:
+            return []
+        delay = scenario.settlement_discount * math.exp(law.interest)
+        # Any rate gives a valid control; this one keeps the formula real.
+        law = law._replace(interest=max(law.interest, -0.499 * law.drift**2 / law.variance))
+        # Past the barrier the formula grows like exp(2 x drift x overshoot / variance). Where the
+        # move between two looks makes that large, its mean would hang on paths never drawn.
+        tame = self.always_watched and law.variance > law.drift**2 / min(grid.days, grid.steps)
+        # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
+        rebate = -self.rebate if self.knock_in else self.rebate
+
+        def discounted(twin: Array, elapsed: Array) -> Array:
+            left, at_expiry = np.maximum(1 - elapsed, 1e-18), delay * math.exp(-law.interest)
+            if not tame:
+                return at_expiry * law.vanilla(
+                    self.sign, scenario.spot * np.exp(twin), self.strike, left
+                )
+            passage = Passage(law, self.side, math.log(self.barrier / scenario.spot) - twin, left)
+            value = at_expiry * passage.option(self.sign, self.barrier, self.strike)
+            if not rebate:
+                return value
+            paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
+            return value + rebate * paid * passage.touch(self.paid_at_hit)
+
+        elapsed = at(scenario.variance / law.variance, step)
+        twin = log_return - at(scenario.trend, step) + law.drift * elapsed
+        return [discounted(twin, elapsed) - float(discounted(0.0, 0.0))]

@@ -1,0 +1,71 @@
+"""The walk as array code over stored paths, for a `Payoff`. It serves every back end."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mc.contracts.payoff import Paths
+from mc.errors import JobError
+from mc.scenario import Scenario
+from paths import normals
+from paths.philox import Stream
+from paths.portable import Array
+from paths.rule import Rule
+
+CELLS = 2**21  # paths x steps held at once
+
+
+class Stored(NamedTuple):
+    function: Callable[[Paths], Array]
+    scenario: Scenario
+    market: tuple[Rule, ...]  # price, volume and publication
+    seed: int
+    sides: int
+    real: str
+
+    def outcomes(self, span: range, backend: str) -> Array:
+        size = max(1, CELLS // (self.scenario.grid.steps * self.sides))
+        parts = [self._part(span[i : i + size], backend) for i in range(0, len(span), size)]
+        return np.concatenate(parts, axis=-1)
+
+    def _part(self, span: range, backend: str) -> Array:
+        scenario, (model, volume, publish), count = (
+            self.scenario,
+            self.market,
+            len(span) * self.sides,
+        )
+        grid = scenario.grid
+
+        def noise(stream: Stream) -> Array:
+            keys: dict[str, Any] = {
+                "first": span.start,
+                "antithetic": self.sides == 2,
+                "dtype": self.real,
+            }
+            return normals(
+                count, grid.steps, seed=self.seed, stream=stream, backend=backend, **keys
+            )
+
+        moves = [(m.spot, m.average) for m in model.run(noise(Stream.END), noise(Stream.MEAN))]
+        ends, averages = (np.stack(rows).T for rows in zip(*moves, strict=True))
+        del moves
+        ones = np.ones_like(ends[:, 0])
+        volumes = np.stack([ones * row for row in volume.run(noise(Stream.VOLUME))]).T
+        news = zip(publish.run(ends, averages, volumes), grid.publishes, strict=True)
+        block = Paths(
+            spot=np.concatenate([scenario.spot * ones[:, None], ends], axis=1),
+            average=averages,
+            volume=volumes,
+            level=np.stack([item.level for item, publishes in news if publishes]).T,
+            times=np.asarray(grid.times, like=ends),
+            discount=np.asarray(scenario.discount, like=ends),
+        )
+        values = np.asarray(self.function(block), like=ends)
+        if values.shape != (count,):
+            raise JobError(
+                f"contract.function returned the shape {values.shape} for {count} paths; "
+                "return one payoff for each row"
+            )
+        last = np.log(ends[:, -1].astype(np.float64) / scenario.spot)
+        return np.stack([values.astype(np.float64), last]).reshape(2, self.sides, -1)
