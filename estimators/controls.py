@@ -17,22 +17,21 @@ class Fit(NamedTuple):
     controls: int  # how many independent controls were used
 
 
-def regress(count: int, mean: Array, scatter: Array, screen: bool) -> Fit:
+def regress(count: int, mean: Array, scatter: Array) -> Fit:
     """The mean of variable 0, corrected by the others, whose true means are zero.
 
-    A control is left out when it is constant or not finite and, with `screen`, when it is so far
-    from its true mean that the sample cannot have seen its tail. Collinear controls count once.
+    A control is left out when it is constant, not finite, or so far from its true mean that the
+    sample cannot have seen its tail. Collinear controls count once.
     """
-    limit = IMPLAUSIBLE if screen else 1e6
     offset, spread = mean[1 : len(scatter)], np.sqrt(scatter.diagonal()[1:])
-    usable = np.isfinite(spread) & (np.abs(offset) * count < limit * spread)
+    usable = np.isfinite(spread) & (np.abs(offset) * count < IMPLAUSIBLE * spread)
     if count < SAMPLES_PER_COEFFICIENT * (1 + usable.sum()):
         usable[:] = False
     index, spread = 1 + np.flatnonzero(usable), spread[usable]
     sizes, axes = np.linalg.eigh(scatter[np.ix_(index, index)] / np.outer(spread, spread))
     whiten = axes[:, sizes > COLLINEAR] / np.sqrt(sizes[sizes > COLLINEAR])
     offset, slope = (mean[index] / spread) @ whiten, (scatter[0, index] / spread) @ whiten
-    usable = np.abs(offset) * count < limit
+    usable = np.abs(offset) * count < IMPLAUSIBLE
     offset, slope = offset[usable], slope[usable]
     residual = max(scatter[0, 0] - slope @ slope, scatter[0, 0] * np.finfo(float).eps)
     # The second term is the error of the fitted slopes.

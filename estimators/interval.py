@@ -84,13 +84,11 @@ def from_moments(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
     reach: float = math.inf,
-    screen: bool = True,
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
     With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
     A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
-    Turn `screen` off to keep controls far from their means, if they share the samples' heavy tail.
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
@@ -98,7 +96,7 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    mean, variance, controls = regress(count, means, scatter, screen)
+    mean, variance, controls = regress(count, means, scatter)
     quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)

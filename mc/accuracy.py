@@ -35,17 +35,18 @@ def precision_needed(job: Job, scenario: Scenario) -> str:
     return "double" if tight or scenario.deviation < 1e-3 else "single"
 
 
-def caveats(job: Job, scenario: Scenario) -> list[str]:
+def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
     notes = []
     if job.simulation.precision == "single" and precision_needed(job, scenario) == "double":
         notes.append(
             "Single precision may be off by 1e-7 of the spot, which the interval leaves out; "
             'set simulation.precision = "double".'
         )
-    if job.contract.heavy_tailed(scenario) and not job.simulation.control_variates:
+    if job.contract.heavy_tailed(scenario) and not hedged:
+        remedy = "use the reference" if job.simulation.control_variates else "turn controls on"
         notes.append(
             "At this volatility much of the price lies in paths too rare to draw, so the interval "
-            "is too narrow; turn simulation.control_variates on."
+            f"may be far too narrow; {remedy}."
         )
     if job.contract.monitoring == "wma":
         if past_volume(scenario.grid, job.volume.profile or {}).any():

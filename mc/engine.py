@@ -34,7 +34,7 @@ def price(
     job, scenario, simulation = prepared.job, prepared.scenario, prepared.job.simulation
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
     task = make_task(prepared, precision)
-    caveats = accuracy.caveats(job, scenario)
+    caveats = accuracy.caveats(job, scenario, task.hedged)
     samples = range(-(-simulation.paths // task.walk.sides) if simulation.paths else ENDLESS)
     events, reference = task.event_names(), job.contract.reference(scenario)
 
@@ -121,7 +121,6 @@ def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
         confidence=confidence,
         bounds=bounds,
         reach=reach,
-        screen=not contract.heavy_tailed(scenario),
     )
 
 

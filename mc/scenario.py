@@ -39,6 +39,11 @@ class Scenario:
         return float(np.exp(-self.rate * self.grid.settlement))
 
     @property
+    def delivery(self) -> float:
+        """Today's value of the stock's last price, paid at settlement."""
+        return self.spot * float(np.exp(self.growth[-1])) * self.settlement_discount
+
+    @property
     def deviation(self) -> float:
         """The standard deviation of the log return over the whole life."""
         return float(np.sqrt(self.variance[-1]))

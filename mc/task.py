@@ -1,6 +1,7 @@
 """Blocks of samples: each is a pure function of the job and its index."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,10 @@ class Task:
         contract, scenario = self.contract, self.scenario
         state = self.state(outcomes)
         payoff = contract.payoff(state, scenario)
-        controls = contract.controls(state, scenario) if self.controlled else []
+        if self.hedged:  # a fitted coefficient could not be trusted out in the tail
+            payoff, controls = payoff - contract.tail(state, scenario), []
+        else:
+            controls = contract.controls(state, scenario) if self.controlled else []
         events = list(contract.events(state, scenario).values())
         if any(getattr(x, "shape", None) != state[0].shape for x in (payoff, *controls, *events)):
             raise JobError(
@@ -48,6 +52,13 @@ class Task:
         rows = outcomes.astype(np.float64).reshape(len(outcomes), -1)
         return self.walk.program.state[-1]._make(rows)
 
+    @cached_property
+    def hedged(self) -> bool:
+        heavy = self.controlled and self.contract.heavy_tailed(self.scenario)
+        return heavy and self.contract.tail(self._unwalked(), self.scenario) is not None
+
     def event_names(self) -> list[str]:
-        start = self.state(self.walk.start[-self.walk.outcomes :])
-        return list(self.contract.events(start, self.scenario))
+        return list(self.contract.events(self._unwalked(), self.scenario))
+
+    def _unwalked(self) -> Any:
+        return self.state(self.walk.start[-self.walk.outcomes :])

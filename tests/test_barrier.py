@@ -196,9 +196,9 @@ def test_a_vanilla_on_the_wma_is_the_option_without_a_barrier():
     shared = {
         "schedule": {"days": 1},
         "volume": {"profile": {"15:30": 9}},
-        "simulation": {"paths": 400_000},
+        "simulation": {"paths": 2_000_000},
     }
-    far = mc.price(job(contract={"barrier": 3000}, **shared).replace(simulation={"paths": 2e6}))
+    far = mc.price(job(contract={"barrier": 3000}, **shared))
     result = mc.price(job(contract={"type": "vanilla", "monitoring": "wma"}, **shared))
     assert_close(result, far.price, far.std_error, band=0.15)
     assert result.reference.price - result.price > 2
@@ -243,6 +243,29 @@ def test_volatility_of_300_per_cent_and_a_negative_rate(right, direction, knock)
     assert closed(case) == pytest.approx(oracle.value(case), abs=1e-9)
     for each in (case, vanilla_of(case)):
         assert_close(mc.price(each), oracle.value(each), band=0.5)
+
+
+@pytest.mark.parametrize(("direction", "knock"), [kind[1:] for kind in KINDS[:4]])
+@pytest.mark.parametrize("window", [None, [0, 4], [4, 10], [4, 4]])
+def test_a_price_that_lies_in_paths_too_rare_to_draw(direction, knock, window):
+    terms = {"maturity": 10, "window": window, "rebate": 3}
+    case = barrier("call", direction, knock, terms, volatility=3, simulation={"paths": 100_000})
+    for each in (case, vanilla_of(case)):
+        assert_close(mc.price(each), closed(each), band=0.6)
+    unhedged = mc.price(vanilla_of(case).replace(simulation={"control_variates": False}))
+    assert "too rare to draw" in unhedged.notes[0]
+
+
+@pytest.mark.parametrize("knock", ["in", "out"])
+def test_a_heavy_tail_with_one_date_is_a_gap_option(knock):
+    terms = {"strike": 50, "monitoring": "discrete", "monitoring_dates": 1, "maturity": 4}
+    case = barrier("call", "down", knock, terms, volatility=3, simulation={"paths": 400_000})
+
+    def call(strike):
+        return oracle.value(vanilla_of(case.replace(contract={"strike": strike})))
+
+    above = call(88) + 38 * (call(87.99) - call(88.01)) / 0.02
+    assert_close(mc.price(case), above if knock == "out" else call(50) - above, band=0.1)
 
 
 def test_a_call_that_never_pays_is_bounded():

@@ -125,6 +125,7 @@ def test_bad_payoffs_are_named():
         (Summed(maturity=2 / 252), "one value for each path"),
         (mc.Payoff(function=lambda p: p.spot, maturity=0.01), "one payoff for each row"),
         (mc.Payoff(function=lambda p: np.nan * p.spot[:, 0], maturity=0.01), "not finite"),
+        (mc.Payoff(function=lambda p: p.spot[:, 0], maturity=3), "10,000 steps"),
     ]:
         with pytest.raises(mc.JobError, match=message):
             mc.price(with_contract(contract))

@@ -120,8 +120,12 @@ class Contract(Section):
         return math.inf
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
-        """Whether much of the price lies in paths too rare to draw, and the controls share them."""
+        """Whether much of the price lies in paths too rare to draw."""
         return False
+
+    def tail(self, state: Any, scenario: Scenario) -> Array | None:
+        """A claim with mean zero that leaves a heavy-tailed payoff bounded, once subtracted."""
+        return None
 
     def controls(self, state: Any, scenario: Scenario) -> list[Array]:
         """Quantities that move with the payoff, and whose mean is exactly zero."""
@@ -141,7 +145,7 @@ class Contract(Section):
 
 
 class BuiltIn(Contract):
-    """What the contracts of a job file have in common: they pay in shares' worth of money."""
+    """The contracts of a job file. Their payoffs move at most one for one with the spot."""
 
     default_steps: ClassVar[int] = 1  # the bridge is exact
 
@@ -150,4 +154,4 @@ class BuiltIn(Contract):
         return 2 * scenario.deviation * scenario.spot
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
-        return scenario.deviation > 1 and self.bounds(scenario)[1] == math.inf
+        return scenario.deviation > 1.5 and self.bounds(scenario)[1] == math.inf

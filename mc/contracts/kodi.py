@@ -40,7 +40,7 @@ class Terms(NamedTuple):
 
 @portable
 def step(state: State, now: Now, terms: Terms) -> State:
-    before = Survival(state.alive, state.paid, state.held, state.log_return)
+    before = Survival(state.alive, state.paid, state.held, state.log_return, state.log_return)
     after = survive_or_pay(before, now, terms.lower)
     called = (terms.is_date > 0) & (now.log_return >= terms.upper)
     ended = where(called, now.step, state.ended)

@@ -7,9 +7,13 @@ from pydantic import field_serializer
 
 from mc.contracts import controls
 from mc.contracts.base import Contract, Now
+from mc.errors import JobError
+from mc.reference.law import Law
 from mc.scenario import Scenario
 from paths.portable import Array, Real
 from paths.rule import Rule
+
+MAX_STEPS = 10_000  # past this a single block takes too long to stop on time
 
 
 class Paths(NamedTuple):
@@ -37,6 +41,13 @@ class Payoff(Contract):
 
     function: Callable[[Paths], Array]
 
+    def check(self, scenario: Scenario) -> None:
+        if scenario.grid.steps > MAX_STEPS:
+            raise JobError(
+                f"contract.function takes at most {MAX_STEPS:,} steps, and this job has "
+                f"{scenario.grid.steps:,}; shorten it, or write a step rule"
+            )
+
     def rule(self, scenario: Scenario) -> Rule:
         return Rule(_unused, State())  # stored paths fill this state in one go
 
@@ -44,7 +55,7 @@ class Payoff(Contract):
         return state.value
 
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        return [controls.stock(scenario, state.log_return)]
+        return [controls.stock(Law.of(scenario), state.log_return)]
 
     @field_serializer("function", when_used="json")
     def _by_name(self, function: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from mc.contracts import controls, watch
 from mc.contracts.base import BuiltIn
 from mc.reference.barrier import BarrierOption
+from mc.reference.law import Law
 from mc.result import Value
 from mc.scenario import Scenario
 from paths.portable import Array, at
@@ -60,22 +61,31 @@ class SingleBarrier(BuiltIn):
     def controls(self, state: Any, scenario: Scenario) -> list[Array]:
         option, last = self.option, state.log_return
         if isinstance(state, watch.Survival):
-            # Not the closed form: it would be the payoff itself, and leave nothing to simulate.
-            found = [
-                controls.vanilla(scenario, last, -1, option.strike),
-                controls.vanilla(scenario, last, -1, option.barrier),
-                controls.digital(scenario, last, option.barrier),
-            ]
-            if self.bounds(scenario)[1] == math.inf:
-                found.append(stock := controls.stock(scenario, last))
-                if self._times_the_hit(scenario):
-                    found.append(state.held + state.alive * (1 + stock) - 1)
-            return found
-        stop = np.where(state[0] > 0, state[0], scenario.grid.steps)
-        found = option.stopped(scenario, stop, state[1])
+            return self._bridge_controls(state, scenario)
+        found = option.stopped(scenario, self._stop(state, scenario), state[1])
         if option.knock_in:
-            found.append(controls.vanilla(scenario, last, option.sign, option.strike))
+            found.append(
+                controls.vanilla(Law.of(scenario), scenario.spot, last, option.sign, option.strike)
+            )
         return found
+
+    def tail(self, state: Any, scenario: Scenario) -> Array | None:
+        """The stock, for as long as the call lives."""
+        option, law = self.option, Law.of(scenario)
+        (opens, closes), bridged = option.window, isinstance(state, watch.Survival)
+        stock = controls.stock(law, state.log_return)
+        if option.side < 0 or opens == closes:  # a knock-out holds it up to the hit
+            if bridged:
+                held = state.held + state.alive * (1 + stock) - 1
+            else:
+                held = np.exp(state[1] - at(scenario.growth, self._stop(state, scenario))) - 1
+        elif closes == 1:  # it is bounded by the barrier
+            held = 0.0
+        elif bridged:  # it is bounded until the window closes
+            held = state.alive * (stock - controls.stock(law.part(closes), state.closing))
+        else:
+            return None
+        return scenario.delivery * (stock - held if option.knock_in else held)
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         option = self.option
@@ -103,9 +113,34 @@ class SingleBarrier(BuiltIn):
         method = f"closed form ({self.source})" if self.option.always_watched else "quadrature"
         return Value(self.option.value(scenario), method, approximation)
 
+    def _bridge_controls(self, state: watch.Survival, scenario: Scenario) -> list[Array]:
+        """Not the closed form: it would be the payoff itself, and leave nothing to simulate."""
+        option, last = self.option, state.log_return
+        opens, closes = option.window
+        # Claims on the spot when the barrier is last watched.
+        share, closing = (closes, state.closing) if opens < closes else (1.0, last)
+        law, spot = Law.of(scenario), scenario.spot
+        found = [
+            controls.vanilla(law.part(share), spot, closing, -1, option.strike),
+            controls.vanilla(law.part(share), spot, closing, -1, option.barrier),
+            controls.digital(law.part(share), spot, closing, option.barrier),
+        ]
+        if share < 1:  # from then on the option is vanilla, if it lives at all
+            rest = law.part(1 - share), spot * np.exp(closing), last - closing
+            living = 1 - state.alive if option.knock_in else state.alive
+            found.append(living * controls.vanilla(*rest, option.sign, option.strike))
+        if self.bounds(scenario)[1] == math.inf:
+            found.append(controls.stock(law.part(share), closing))
+        return found
+
     def _times_the_hit(self, scenario: Scenario) -> bool:
-        """A rebate needs the time of the hit, and so does the control that tames a heavy tail."""
+        """A rebate needs the time of the hit, and so does the hedge of a heavy tail."""
         return bool(self.option.paid_at_hit and self.option.rebate) or self.heavy_tailed(scenario)
+
+    @staticmethod
+    def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:
+        """The step of the hit, or the last. Both states begin with a hit's step and log return."""
+        return np.where(state[0] > 0, state[0], scenario.grid.steps)
 
     @staticmethod
     def _hit(state: Any) -> Array:

@@ -49,10 +49,16 @@ class Vanilla(BuiltIn):
         return 0.0, math.inf if self.sign > 0 else self.strike * scenario.settlement_discount
 
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        stock = controls.stock(scenario, state.log_return)
+        law = Law.of(scenario)
+        found = [controls.stock(law, state.log_return)]
         if self.monitoring == "wma":
-            return [stock, controls.vanilla(scenario, state.log_return, self.sign, self.strike)]
-        return [stock]
+            found.append(
+                controls.vanilla(law, scenario.spot, state.log_return, self.sign, self.strike)
+            )
+        return found
+
+    def tail(self, state: State, scenario: Scenario) -> Array:
+        return scenario.delivery * controls.stock(Law.of(scenario), state.log_return)
 
     def reference(self, scenario: Scenario) -> Value:
         mean = Law.of(scenario).vanilla(self.sign, scenario.spot, self.strike)

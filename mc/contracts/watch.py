@@ -81,6 +81,7 @@ class Survival(NamedTuple):
     alive: Real = 1.0
     paid: Real = 0.0  # the value of one unit at the hit
     held: Real = 0.0  # spot / forward at the hit, times its probability
+    closing: Real = 0.0  # the log return when the barrier was last watched
     log_return: Real = 0.0
 
 
@@ -95,7 +96,8 @@ def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
     """Enough where the time of the hit does not matter."""
     start, end = _gaps(now, terms)
     spared = like(start, 1) - terms.watched * crossing(start, end, now.variance)
-    return Survival(state.alive * spared, state.paid, state.held, now.log_return)
+    closing = where(terms.watched > 0, now.log_return, state.closing)
+    return Survival(state.alive * spared, state.paid, state.held, closing, now.log_return)
 
 
 @portable
@@ -105,6 +107,6 @@ def survive_or_pay(state: Survival, now: Now, terms: Bridge) -> Survival:
     unit = terms.discount * hit_discount(start, end, now.variance, terms.interest, now.noise)
     stock = terms.shrink * hit_discount(start, end, now.variance, terms.growth, now.noise)
     stock *= exp(where(start > 0, terms.barrier, now.previous_log_return))
-    return Survival(
-        state.alive - hit, state.paid + hit * unit, state.held + hit * stock, now.log_return
-    )
+    closing = where(terms.watched > 0, now.log_return, state.closing)
+    paid, held = state.paid + hit * unit, state.held + hit * stock
+    return Survival(state.alive - hit, paid, held, closing, now.log_return)
