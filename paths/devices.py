@@ -1,9 +1,12 @@
 """Which GPUs there are, or why there are none."""
 
+import ctypes
+import sys
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 NO_DEVICE, OLD_DRIVER = 100, 35  # CUDA's status codes
+NO_DRIVER = "no NVIDIA driver was found; install one, or in a container pass the GPU in"
 
 
 class NoGpuError(RuntimeError):
@@ -22,6 +25,15 @@ def extra_installed() -> bool:
     return bool(find_spec("cupy") and find_spec("numba_cuda"))
 
 
+def driver_installed() -> bool:
+    """Asked directly, because importing CuPy to find out takes a second or two."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
 def require_gpus() -> list[Gpu]:
     """Every visible GPU: at least one."""
     if not extra_installed():
@@ -29,6 +41,8 @@ def require_gpus() -> list[Gpu]:
             "no CUDA extra is installed; in the project's folder run pip install '.[cuda13]', "
             "or '.[cuda12]' if nvidia-smi shows CUDA 12"
         )
+    if not driver_installed():
+        raise NoGpuError(NO_DRIVER)
     try:
         import cupy
     except (ImportError, OSError) as error:
@@ -42,8 +56,7 @@ def require_gpus() -> list[Gpu]:
     except runtime.CUDARuntimeError as error:
         driver, needed = runtime.driverGetVersion(), runtime.runtimeGetVersion() // 1000
         if not driver:
-            cause = "no NVIDIA driver was found; install one, or in a container pass the GPU in"
-            raise NoGpuError(cause) from error
+            raise NoGpuError(NO_DRIVER) from error
         if error.status == OLD_DRIVER:
             other = ", or install the cuda12 extra instead" * (driver // 1000 == 12 < needed)
             raise NoGpuError(

@@ -13,6 +13,8 @@ import cupy as real
 import cupyx.scipy.special
 import numpy as np
 
+from paths import devices
+
 machine = SimpleNamespace()
 _thread = threading.local()
 _simulator = threading.RLock()  # it runs one kernel at a time
@@ -158,6 +160,7 @@ def install():
     from numba.cuda.simulator.kernel import FakeCUDAKernel
 
     reset()
+    devices.driver_installed = lambda: True
     assert hasattr(real.cuda.Device, "compute_capability")
     facts = {
         "name": b"Simulated",

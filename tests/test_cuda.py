@@ -1,5 +1,8 @@
 """The CUDA back end's real launch code, under the simulator; and on a GPU where there is one."""
 
+import sys
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import simulated
@@ -97,6 +100,14 @@ def test_without_an_extra_auto_is_silent_and_cuda_names_it(monkeypatch):
         mc.price(brief())
     with pytest.raises(RuntimeError, match="cuda13"):
         paths.normals(1, 1, backend="cuda")
+
+
+def test_without_a_driver_cupy_is_not_even_imported(monkeypatch):
+    monkeypatch.setattr(devices, "find_spec", lambda name: True)
+    monkeypatch.setattr(devices.ctypes, "CDLL", Mock(side_effect=OSError))
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(devices.NoGpuError, match="no NVIDIA driver"):
+        devices.require_gpus()
 
 
 def assert_same_library_results(theirs):

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -42,6 +43,7 @@ def run() -> None:
     """The console script."""
     # Collecting garbage among the libraries' objects, on import and at exit, costs half a second.
     gc.set_threshold(200_000)
+    logging.disable(logging.ERROR)  # Dask logs tracebacks of failures that we report ourselves
     try:
         main(prog_name="wma-mc")
     finally:

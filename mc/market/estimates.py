@@ -47,7 +47,9 @@ def variation(bars: Bars, hours: Hours, holidays: Collection[date]) -> Variation
     returns, night = np.diff(np.log(prices)), days[1:] != days[:-1]
     elapsed = np.diff(share) + night
     week = [bool(sessions) for sessions in hours.week]
-    skipped = np.busday_count(days[:-1] + 1, days[1:], week, sorted(holidays)) > 0
+    skipped = (
+        np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], week, sorted(holidays)) > 0
+    )
     jump = np.abs(returns) > JUMP
     usable = ~skipped & ~jump
     if usable.sum() < MIN_RETURNS:
