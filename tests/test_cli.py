@@ -60,7 +60,7 @@ def test_exit_statuses():
 
 @pytest.mark.parametrize("name", JOBS)
 def test_a_printed_example_prices_in_another_folder(name, tmp_path):
-    assert name in run("example").stdout
+    assert name in [line.split()[0] for line in run("example").stdout.splitlines()]
     (tmp_path / "job.toml").write_text(run("example", name).stdout)
     done = run("price", tmp_path / "job.toml", *QUICK)
     assert (done.exit_code, done.stdout[:5]) == (0, "Price")

@@ -122,5 +122,6 @@ def example(name: str | None, as_json: bool) -> None:
     elif as_json:
         click.echo(json.dumps({"examples": examples.titles()}, indent=2))
     else:
-        for key, title in examples.titles().items():
-            click.echo(f"{key:<20}{title}")
+        titles = examples.titles()
+        for key, title in titles.items():
+            click.echo(f"{key:<{max(map(len, titles))}}  {title}")
