@@ -8,8 +8,6 @@ from pathlib import Path
 
 import mc
 from mc.backends.cuda_kernel import source
-from mc.engine import make_task
-from mc.prepare import prepare
 
 ROOT = Path(__file__).parents[1]
 
@@ -17,8 +15,9 @@ ROOT = Path(__file__).parents[1]
 def main():
     sys.path.insert(0, str(ROOT / "tests"))
     from gpuless import ARCHITECTURES, machine_code
+    from helpers import task_of
 
-    task = make_task(prepare(mc.load(ROOT / "configs" / "indonesian-call.toml")), "single")
+    task = task_of(mc.load(ROOT / "configs" / "indonesian-call.toml"), "single")
     print("target  instructions a quarter-hour  registers  spilled bytes")
     for architecture in ARCHITECTURES:
         code = machine_code(source(task.walk.program), architecture, disassemble=True)

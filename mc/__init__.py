@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 __all__ = [
     "GBM",
+    "MFBM",
     "Barrier",
     "Contract",
     "Indonesian",
@@ -24,6 +25,7 @@ __all__ = [
     "Scenario",
     "Schedule",
     "Simulation",
+    "Solver",
     "Vanilla",
     "Volume",
     "load",
@@ -46,12 +48,14 @@ if TYPE_CHECKING:
     )
     from mc.engine import price, reference_price
     from mc.errors import JobError
-    from mc.job import GBM, Job, Market, Schedule, Simulation, Volume
+    from mc.job import Job, Market, Schedule, Simulation, Volume
     from mc.jobfile import load
+    from mc.models import GBM, MFBM
+    from mc.reference.solver import Solver
     from mc.result import Reference, Result
 
 # Searched on first use, so that `wma-mc --help` waits for no numerical library.
-_HOMES = ("errors", "result", "contracts", "job", "jobfile", "engine")
+_HOMES = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
 
 
 def __getattr__(name: str) -> Any:

@@ -20,8 +20,12 @@ LONG_STEP = 0.1  # the standard deviation of a step, past which its average is v
 def tolerance(job: Job, scenario: Scenario, estimate: Estimate) -> float | None:
     if job.simulation.paths or job.simulation.tolerance:
         return job.simulation.tolerance
-    floor = RARE_TOLERANCE_FLOOR if estimate.rare else TOLERANCE_FLOOR
-    return max(RELATIVE_TOLERANCE * abs(estimate.mean), floor * scenario.spot)
+    return default_tolerance(estimate.mean, scenario, estimate.rare)
+
+
+def default_tolerance(price: float, scenario: Scenario, rare: bool = True) -> float:
+    floor = RARE_TOLERANCE_FLOOR if rare else TOLERANCE_FLOOR
+    return max(RELATIVE_TOLERANCE * abs(price), floor * scenario.spot)
 
 
 def reached(estimate: Estimate, tolerance: float | None) -> bool:
@@ -53,12 +57,29 @@ def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
             notes.append(
                 "Valuation falls inside a WMA window; its trades so far are taken at the spot."
             )
-        if np.diff(scenario.variance)[scenario.grid.traded > 0].max(initial=0) > LONG_STEP**2:
+        if scenario.step_variance[scenario.grid.traded > 0].max(initial=0) > LONG_STEP**2:
             notes.append(
                 f"A quarter-hour moves the price by over {LONG_STEP:.0%}, so its average is "
-                "approximate beyond the interval; check schedule.days and model.volatility."
+                "approximate beyond the interval; check schedule.days and the model."
             )
     return notes
+
+
+def coarseness(job: Job, scenario: Scenario, bias: float, estimate: Estimate) -> list[str]:
+    process = scenario.memory and scenario.memory.model
+    untamed = (
+        process and job.contract.bridges(scenario) and (process.hurst < 0.5 or not process.alpha)
+    )
+    size = f"may bias the price by about {bias:.2g}, which the interval leaves out"
+    if untamed:
+        return [
+            "Between grid points these paths are not Brownian, so the chance of a touch is "
+            f"approximate. The grid of {scenario.grid.steps:,} steps {size}."
+        ]
+    if bias <= max(estimate.half_width, job.simulation.tolerance or 0) / 2:
+        return []
+    remedy = "; raise schedule.steps to see" if job.contract.free_grid else ""
+    return [f"The grid of {scenario.grid.steps:,} steps {size}{remedy}."]
 
 
 def rarity(estimate: Estimate) -> list[str]:

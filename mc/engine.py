@@ -14,9 +14,9 @@ from mc import __version__, accuracy, backends
 from mc.errors import BackendError, JobError
 from mc.job import Job
 from mc.prepare import Prepared, prepare
+from mc.refine import refined
 from mc.result import Reference, Result, Status
-from mc.task import Task
-from mc.walk import plan_walk
+from mc.task import Task, make_task
 
 ENDLESS = 2**62
 
@@ -31,9 +31,10 @@ def price(
     over its cluster.
     """
     prepared = prepare(job)
-    job, scenario, simulation = prepared.job, prepared.scenario, prepared.job.simulation
+    job, simulation = prepared.job, prepared.job.simulation
+    scenario, bias = refined(job, prepared.scenario)
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
-    task = make_task(prepared, precision)
+    task = make_task(job, scenario, precision)
     caveats = accuracy.caveats(job, scenario, task.hedged)
     samples = range(-(-simulation.paths // task.walk.sides) if simulation.paths else ENDLESS)
     events, reference = task.event_names(), job.contract.reference(scenario)
@@ -42,6 +43,7 @@ def price(
         estimate = _estimate(task, total, simulation.confidence)
         tolerance = accuracy.tolerance(job, scenario, estimate)
         converged = estimate.samples == len(samples) or accuracy.reached(estimate, tolerance)
+        doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, bias, estimate)
         probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
         return Result(
             price=estimate.mean,
@@ -57,12 +59,13 @@ def price(
             status="converged" if converged else unfinished,
             seconds=time.perf_counter() - started,
             tolerance=tolerance,
+            grid_bias=bias,
             variance_reduction=estimate.variance_reduction,
             probabilities=dict(zip(events, probabilities, strict=False)),
             reference=reference,
             days=scenario.grid.days,
             steps=scenario.grid.steps,
-            **_context(prepared, *caveats, *backend.notes, *accuracy.rarity(estimate)),
+            **_context(prepared, *caveats, *backend.notes, *doubts),
         )
 
     total = None
@@ -89,22 +92,17 @@ def price(
 def reference_price(job: Job) -> Reference:
     """The job's value without simulation. The result says if that is an approximation."""
     prepared = prepare(job)
-    value = prepared.job.contract.reference(prepared.scenario)
+    contract, solver = prepared.job.contract, prepared.job.reference
+    if solver.asked:
+        value = contract.on_mesh(prepared.scenario, solver)
+    else:
+        value = contract.reference(prepared.scenario)
     if value is None:
         raise JobError(
             "this contract has no closed form; simulate it with price. "
             f"The nearest that has one is {job.contract.nearest_reference()}."
         )
     return Reference(**asdict(value), **_context(prepared))
-
-
-def make_task(prepared: Prepared, precision: str) -> Task:
-    job, simulation = prepared.job, prepared.job.simulation
-    real = "float32" if precision == "single" else "float64"
-    walk = plan_walk(
-        job.contract, prepared.scenario, job.volume, real, simulation.seed, simulation.antithetic
-    )
-    return Task(job.contract, prepared.scenario, walk, simulation.control_variates)
 
 
 def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:

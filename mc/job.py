@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SerializeAsAny, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from mc.contracts import CONTRACTS, Contract
 from mc.errors import JobError
+from mc.models import GBM, MODELS, Model
+from mc.reference.solver import Solver
 from mc.section import AnyCase, Day, Level, Moment, Number, Rate, Section, Whole, fraction, nearest
 from paths.grid import MAX_DAYS, MAX_STEPS
 from paths.hours import HOURS, Hours
@@ -38,14 +40,6 @@ class Market(Section):
             except (KeyError, ValueError, OSError):
                 continue
         raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
-
-
-class GBM(Section):
-    section: ClassVar[str] = "model"
-
-    type: Annotated[Literal["gbm"], AnyCase] = "gbm"
-    volatility: Annotated[Number, Field(ge=0), fraction(5)] | None = None
-    overnight_share: Annotated[Number, Field(ge=0, le=1)] | None = None
 
 
 class Schedule(Section):
@@ -112,22 +106,25 @@ class Job(Section):
 
     contract: SerializeAsAny[Contract]
     market: Market
-    model: GBM = Field(default_factory=GBM)
+    model: SerializeAsAny[Model] = Field(default_factory=GBM)
     schedule: Schedule = Field(default_factory=Schedule)
     volume: Volume = Field(default_factory=Volume)
     simulation: Simulation = Field(default_factory=Simulation)
+    reference: Solver = Field(default_factory=Solver)
 
-    @field_validator("contract", mode="before")
+    @field_validator("contract", "model", mode="before")
     @classmethod
-    def _of_its_type(cls, keys: Any) -> Any:
+    def _of_its_type(cls, keys: Any, info: ValidationInfo) -> Any:
         if not isinstance(keys, dict):
             return keys
-        if "type" not in keys:
+        section = info.field_name
+        kinds: dict[str, Any] = MODELS if section == "model" else CONTRACTS
+        if "type" not in keys and section == "contract":
             raise JobError(f"contract.type is missing; use one of {', '.join(CONTRACTS)}")
-        name = str(keys["type"]).strip().lower()
-        if name not in CONTRACTS:
-            raise JobError(f'contract.type = "{name}": unknown; {nearest(name, list(CONTRACTS))}')
-        return CONTRACTS[name].model_validate(keys)
+        name = str(keys.get("type", "gbm")).strip().lower()
+        if name not in kinds:
+            raise JobError(f'{section}.type = "{name}": unknown; {nearest(name, list(kinds))}')
+        return kinds[name].model_validate(keys)
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -138,9 +135,7 @@ class Job(Section):
         if not weights[self.schedule.week.slots()].any():
             raise JobError("volume.profile leaves no volume at all; give some weight above 0")
         contract = self.contract
-        if self.schedule.steps and (
-            contract.on_exchange or contract.monitoring_dates or contract.life is None
-        ):
+        if self.schedule.steps and not contract.free_grid:
             raise JobError(
                 "schedule.steps applies only under continuous monitoring on the stylised clock; "
                 "this contract's own dates set its grid, so remove it"
@@ -166,7 +161,8 @@ class Job(Section):
             old = parts.get(name)
             if old is None:
                 raise JobError(self._unknown(name))
-            parts[name] = type(old)(**changed(name, old.model_dump(exclude_unset=True), changes))
+            keys = changed(name, old.model_dump(exclude_unset=True), changes)
+            parts[name] = keys if "type" in changes else type(old)(**keys)
         return Job(**parts)
 
 

@@ -44,8 +44,7 @@ def prepare(job: Job) -> Prepared:
     else:
         steps = schedule.steps or contract.default_steps
         grid = even_grid(contract.life, steps, contract.grid_dates())
-    variance = volatility**2 * grid.clock
-    scenario = Scenario(grid, market.spot, market.rate, market.dividend_yield, variance)
+    scenario = job.model.scenario(grid, market.spot, market.rate, market.dividend_yield)
     job.contract.check(scenario)
     return Prepared(job, scenario, history, tuple(notes))
 

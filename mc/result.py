@@ -17,6 +17,11 @@ class Value:
     method: str
     approximation: str | None = None  # how the priced contract differs from the job's, if it does
 
+    def approximating(self, kind: str) -> "Value":
+        earlier = self.approximation and self.approximation.removesuffix(" approximation")
+        kinds = f"{earlier}, {kind}" if earlier else kind
+        return Value(self.price, self.method, f"{kinds} approximation")
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Answer:
@@ -56,6 +61,7 @@ class Result(_Answer):
     status: Status
     seconds: float  # without start-up and compiling
     tolerance: float | None  # the half-width aimed at; None in a run to a number of paths
+    grid_bias: float  # the most that the grid is likely to add, outside the interval
     variance_reduction: float | None  # per path, against plain simulation
     probabilities: dict[str, float]  # of the contract's events
     reference: Value | None

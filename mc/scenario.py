@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from paths import Grid
+from paths.gbm import Shape
+from paths.mfbm import Memory, Mfbm
 from paths.portable import Array
 
 
@@ -18,6 +20,30 @@ class Scenario:
     rate: float
     dividend_yield: float
     variance: Array  # of the log return
+    mfbm: Mfbm | None = None  # None under GBM
+    memory: Memory | None = None  # None if the log price's increments are independent
+
+    @cached_property
+    def shape(self) -> Shape:
+        if self.memory:
+            return self.memory.shape()
+        return (
+            self.mfbm.markov_shape(self.grid.clock) if self.mfbm else Shape.brownian(self.variance)
+        )
+
+    @property
+    def step_variance(self) -> Array:
+        """Of the move over each step."""
+        return sum(self.memory.step_variances()) if self.memory else np.diff(self.variance)
+
+    def variance_at(self, times: Array) -> Array:
+        """At any times, were the clock of variance to run evenly."""
+        share = times / self.grid.times[-1]
+        return (
+            self.mfbm.variance(share * self.grid.clock[-1])
+            if self.mfbm
+            else share * self.variance[-1]
+        )
 
     @cached_property
     def growth(self) -> Array:

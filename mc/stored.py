@@ -1,6 +1,6 @@
 """The walk as array code over stored paths, for a `Payoff`. It serves every back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +24,13 @@ class Stored(NamedTuple):
     sides: int
     real: str
 
-    def outcomes(self, span: range, backend: str) -> Array:
+    def outcomes(self, span: range, backend: str, fed: Sequence[Array]) -> Array:
         size = max(1, CELLS // (self.scenario.grid.steps * self.sides))
-        parts = [self._part(span[i : i + size], backend) for i in range(0, len(span), size)]
+        cuts = (slice(first, first + size) for first in range(0, len(span), size))
+        parts = [self._part(span[cut], backend, [x[:, cut] for x in fed]) for cut in cuts]
         return np.concatenate(parts, axis=-1)
 
-    def _part(self, span: range, backend: str) -> Array:
+    def _part(self, span: range, backend: str, fed: Sequence[Array]) -> Array:
         scenario, (model, volume, publish), count = (
             self.scenario,
             self.market,
@@ -38,6 +39,8 @@ class Stored(NamedTuple):
         grid = scenario.grid
 
         def noise(stream: Stream) -> Array:
+            if stream < len(fed):
+                return np.concatenate([fed[stream], -fed[stream]][: self.sides], axis=1).T
             keys: dict[str, Any] = {
                 "first": span.start,
                 "antithetic": self.sides == 2,

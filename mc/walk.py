@@ -13,7 +13,7 @@ from mc.rules import adapted, check_compiles, check_shape, helpers, is_ours, nam
 from mc.scenario import Scenario
 from mc.stored import Stored
 from paths.gbm import gbm_rule
-from paths.philox import Stream
+from paths.philox import STEP_STREAMS
 from paths.portable import Array, Real, conform, portable
 from paths.rule import filled
 from paths.volume import volume_rule
@@ -44,6 +44,7 @@ class Program(NamedTuple):
     state: tuple[Any, ...]  # named tuples of zeros, which give a kernel its types
     terms: tuple[Any, ...]
     streams: tuple[int, ...]  # the normals that a step takes
+    fed: bool  # whether array code supplies the first two of them
     real: str
     kinds: tuple[type, ...]  # of those tuples, which compare equal whatever their class
 
@@ -109,7 +110,13 @@ class Walk:
 
 
 def plan_walk(
-    contract: Contract, scenario: Scenario, volume: Volume, real: str, seed: int, antithetic: bool
+    contract: Contract,
+    scenario: Scenario,
+    volume: Volume,
+    real: str,
+    seed: int,
+    antithetic: bool,
+    fed: bool,
 ) -> Walk:
     grid, spot, own = scenario.grid, scenario.spot, contract.rule(scenario)
     check_shape(own, grid.steps)
@@ -125,7 +132,7 @@ def plan_walk(
     else:
         publication = spot_rule(grid, spot, constantly=contract.monitoring != "spot")
     market = (
-        gbm_rule(spot, scenario.trend, scenario.variance),
+        gbm_rule(spot, scenario.trend, scenario.shape),
         volume_rule(grid, profile, dispersion, volume.persistence or 0.0),
         publication,
     )
@@ -137,7 +144,8 @@ def plan_walk(
         steps=tuple(rule.step for rule in rules),
         state=filled(tuple(rule.start for rule in rules), zero),
         terms=filled((*(rule.terms for rule in rules), clock), zero),
-        streams=tuple(int(stream) for stream in Stream if wanted[stream]),
+        streams=tuple(int(stream) for stream in STEP_STREAMS if wanted[stream]),
+        fed=fed,
         real=real,
         kinds=(type(own.start), type(own.terms)),
     )

@@ -1,8 +1,10 @@
 """What the market does: trading grids, prices, volumes and published WMAs. Knows no contract."""
 
 from paths.bridge import crossing, hit_discount, survival
+from paths.davies_harte import fbm_paths, fractional_noise
 from paths.gbm import Prices, gbm_paths
 from paths.grid import Grid, dated_grid, even_grid, stylised_grid
+from paths.mfbm import mfbm_paths
 from paths.noise import normals
 from paths.portable import exp, like, log, sqrt, where
 from paths.volume import volume_paths
@@ -15,10 +17,13 @@ __all__ = [
     "dated_grid",
     "even_grid",
     "exp",
+    "fbm_paths",
+    "fractional_noise",
     "gbm_paths",
     "hit_discount",
     "like",
     "log",
+    "mfbm_paths",
     "normals",
     "published_wma",
     "sqrt",

@@ -1,6 +1,7 @@
-"""Geometric Brownian motion, with the average price inside each step."""
+"""A lognormal price, with its average inside each step."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,29 @@ class Terms(NamedTuple):
     spot: Real
     trend: Real  # the mean log return up to the step's start
     drift: Real  # and over the step
-    deviation: Real
+    centre: Real  # and on average inside it
+    deviation: Real  # this and the rest come from a `Shape`
+    lean: Real
+    spread: Real
+    convexity: Real
+    bridge: Real
+
+
+class Shape(NamedTuple):
+    """How the log price moves inside each step, given the step's two random numbers."""
+
+    deviation: Array  # the first one's weight in the move
+    lean: Array  # and in the mean over the step
+    spread: Array  # the second one's weight in that mean
+    sag: Array  # the trend's mean, less the mean of its ends
+    wiggle: Array  # 12 x the path's scatter about its mean, less the move's variance
+    bridge: Array  # the variance of the Brownian bridge that stands for the path between the ends
+
+    @classmethod
+    def brownian(cls, variance: Array) -> "Shape":
+        """`variance` is that of the log return, at each time of a grid."""
+        step = np.diff(variance)
+        return cls(np.sqrt(step), np.sqrt(step) / 2, np.sqrt(step / 12), 0.0, step, step)
 
 
 class Move(NamedTuple):
@@ -43,19 +66,20 @@ def step(state: State, z_end: Real, z_mean: Real, terms: Terms) -> tuple[State, 
     """Given both ends, the mean log price is Gaussian; a second-order term makes it arithmetic."""
     shock = terms.deviation * z_end
     start, move = terms.trend + state.noise, terms.drift + shock
-    mean = start + like(move, 0.5) * move + terms.deviation * like(move, 12**-0.5) * z_mean
-    variance = terms.deviation * terms.deviation
-    convexity = (move * move + variance) * like(move, 1 / 24)
+    mean = start + terms.centre + terms.lean * z_end + terms.spread * z_mean
     end = start + move
-    average = terms.spot * exp(mean + convexity)
+    average = terms.spot * exp(mean + terms.convexity + move * move * like(move, 1 / 24))
     return State(state.noise + shock), Move(
-        end, start, mean, variance, terms.spot * exp(end), average
+        end, start, mean, terms.bridge, terms.spot * exp(end), average
     )
 
 
-def gbm_rule(spot: float, trend: Array, variance: Array) -> Rule:
-    """`trend` and `variance` are those of the log return, at each time of a grid."""
-    return Rule(step, State(), Terms(spot, trend[:-1], np.diff(trend), np.sqrt(np.diff(variance))))
+def gbm_rule(spot: float, trend: Array, shape: Shape) -> Rule:
+    """`trend` is the mean log return, at each time of a grid."""
+    drift = np.diff(trend)
+    weights = shape.deviation, shape.lean, shape.spread
+    terms = drift, drift / 2 + shape.sag, *weights, shape.wiggle / 24, shape.bridge
+    return Rule(step, State(), Terms(spot, trend[:-1], *terms))
 
 
 def gbm_paths(
@@ -69,12 +93,25 @@ def gbm_paths(
     **draw: Any,
 ) -> Prices:
     """Risk-neutral paths. `draw` takes the keywords of `normals`, but for `stream`."""
+    check_market(spot, volatility, rate, dividend_yield)
+    variance = volatility**2 * grid.clock
+    trend = (rate - dividend_yield) * grid.times - variance / 2
+    return walked(gbm_rule(spot, trend, Shape.brownian(variance)), grid, count, draw)
+
+
+def check_market(spot: float, volatility: float, rate: float, dividend_yield: float) -> None:
     if not (0 < spot < math.inf and 0 <= volatility < math.inf):
         raise ValueError(f"spot must be above 0 and volatility 0 or more, not {spot}, {volatility}")
     if not math.isfinite(rate - dividend_yield):
         raise ValueError(f"rate and dividend_yield must be finite, not {rate}, {dividend_yield}")
-    variance = volatility**2 * grid.clock
-    rule = gbm_rule(spot, (rate - dividend_yield) * grid.times - variance / 2, variance)
-    noise = [normals(count, grid.steps, stream=s, **draw) for s in (Stream.END, Stream.MEAN)]
+
+
+def walked(
+    rule: Rule, grid: Grid, count: int, draw: dict[str, Any], noise: Sequence[Array] = ()
+) -> Prices:
+    """The rule's paths, on this noise or else on standard normals."""
+    streams = Stream.END, Stream.MEAN
+    noise = noise or [normals(count, grid.steps, stream=stream, **draw) for stream in streams]
     ends, averages = zip(*((move.spot, move.average) for move in rule.run(*noise)), strict=True)
-    return Prices(np.stack([np.full_like(ends[0], spot), *ends]).T, np.stack(averages).T)
+    first = np.full_like(ends[0], rule.terms.spot)
+    return Prices(np.stack([first, *ends]).T, np.stack(averages).T)

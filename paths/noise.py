@@ -1,14 +1,19 @@
 """Arrays of the normals that the engine draws."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from paths.philox import four_normals
 from paths.portable import Array
+
+Draw = Callable[[int, int], Array]  # from steps and a stream to normals, steps x paths
+CACHED, HELD = 2**18, 2**23  # numbers in a batch: within a CPU's cache, and at most
+NARROW, WIDE = 64, 1024  # paths in a batch: enough to fill a CPU's vectors, and at most
 
 
 def normals(
@@ -33,11 +38,7 @@ def normals(
     for name, value, bits in (("seed", seed, 64), ("first", first, 63), ("stream", stream, 32)):
         if not 0 <= operator.index(value) < 2**bits:
             raise ValueError(f"{name} must be a whole number from 0 to 2^{bits} - 1, not {value}")
-    if count < 1 or steps < 1:
-        raise ValueError(f"count and steps must be at least 1, not {count} and {steps}")
-    if antithetic and count % 2:
-        raise ValueError(f"count must be even for mirrored pairs, not {count}")
-    shape = -(-steps // 4), 4, count // 2 if antithetic else count
+    shape = -(-steps // 4), 4, _independent(count, steps, antithetic)
     if backend == "cpu":
         drawn = np.empty(shape, kind)
         _kernel(kind.name)(drawn, np.uint64(seed), first, int(stream))
@@ -52,6 +53,46 @@ def normals(
         raise ValueError(f'backend must be "cpu" or "cuda", not {backend!r}')
     rows = drawn.reshape(-1, drawn.shape[-1])[:steps]
     return (np.concatenate([rows, -rows], axis=1) if antithetic else rows).T
+
+
+def in_batches(
+    make: Callable[[Draw], Iterable[Array]],
+    count: int,
+    size: int,
+    *,
+    first: int = 0,
+    antithetic: bool = False,
+    **draw: Any,
+) -> list[Array]:
+    """Arrays of steps x paths that `make` derives, linearly, from `size` normals a path.
+
+    Batches are even, and fixed in advance, so a path's bits do not depend on who else is drawn.
+    """
+    drawn = _independent(count, size, antithetic)
+    out: list[Array] = []
+    wanted = WIDE if draw.get("backend") == "cuda" else min(max(CACHED // size, NARROW), WIDE)
+    width = 2 ** max(min(wanted, HELD // size), 2).bit_length() // 2
+    for start in range(first - first % width, first + drawn, width):
+
+        def batch(steps: int, stream: int, start: int = start) -> Array:
+            return normals(width, steps, stream=stream, first=start, **draw).T
+
+        parts = list(make(batch))
+        out = out or [np.empty((len(part), count), part.dtype, like=part) for part in parts]
+        low, high = max(start, first), min(start + width, first + drawn)
+        for whole, part in zip(out, parts, strict=True):
+            whole[:, low - first : high - first] = part[:, low - start : high - start]
+    for whole in out if antithetic else ():
+        whole[:, drawn:] = -whole[:, :drawn]
+    return out
+
+
+def _independent(count: int, steps: int, antithetic: bool) -> int:
+    if count < 1 or steps < 1:
+        raise ValueError(f"count and steps must be at least 1, not {count} and {steps}")
+    if antithetic and count % 2:
+        raise ValueError(f"count must be even for mirrored pairs, not {count}")
+    return count // 2 if antithetic else count
 
 
 @cache

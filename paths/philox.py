@@ -18,6 +18,11 @@ class Stream(IntEnum):
     MEAN = 1  # its average, given both ends
     VOLUME = 2
     SPARE = 3  # for a contract's own use
+    FRACTIONAL = 4  # this and the next are drawn for whole paths, not step by step
+    FRACTIONAL_MEAN = 5
+
+
+STEP_STREAMS = (Stream.END, Stream.MEAN, Stream.VOLUME, Stream.SPARE)
 
 
 @portable

@@ -74,14 +74,14 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc, method, *inputs, **keywords):
         assert method == "__call__"
         assert hasattr(real, ufunc.__name__) or hasattr(cupyx.scipy.special, ufunc.__name__)
-        assert not any(np.iscomplexobj(x) for x in _bare(inputs))
+        assert hasattr(real, ufunc.__name__) or not any(map(np.iscomplexobj, _bare(inputs)))
         return _call(ufunc, inputs, keywords)
 
     def __array_function__(self, function, _, arguments, keywords):
-        _exists(getattr(real, function.__name__), arguments, keywords)
-        return (asarray if function is np.asarray else lambda *a, **k: _call(function, a, k))(
-            *arguments, **keywords
-        )
+        home = real.fft if function.__module__ == "numpy.fft" else real
+        _exists(getattr(home, function.__name__), arguments, keywords)
+        made = {np.asarray: asarray, np.empty: empty}.get(function)
+        return (made or (lambda *a, **k: _call(function, a, k)))(*arguments, **keywords)
 
     def __getattr__(self, name):
         theirs, ours = getattr(real.ndarray, name), getattr(self.memory, name)

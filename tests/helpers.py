@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import mc
+from mc.prepare import prepare
+from mc.task import make_task
 
 ROOT = Path(__file__).parents[1]
 MAIN = ROOT / "configs" / "indonesian-call.toml"
@@ -39,6 +41,11 @@ def short(days, **changes):
 def dated(time, expiry, **changes):
     contract = {"maturity": None, "expiry": expiry} | changes.pop("contract", {})
     return job(contract=contract, market={"time": time} | changes.pop("market", {}), **changes)
+
+
+def task_of(case, precision):
+    prepared = prepare(case)
+    return make_task(prepared.job, prepared.scenario, precision)
 
 
 def assert_close(result, value, error=0.0, *, band):

@@ -14,7 +14,10 @@ def start():
     warnings.simplefilter("error", RuntimeWarning)
     import fake_cupy
 
+    import paths.noise
+
     fake_cupy.install()
+    paths.noise.WIDE = 8  # the simulator takes a second for 9,000 threads
 
 
 def price(job, machine=None, fault=None):
@@ -63,7 +66,7 @@ def library(backend):
         antithetic=True,
         bounds=(0, 500),
     )
-    arrays = [*prices, volumes, wma, flat]
+    arrays = [*prices, volumes, wma, flat, paths.fbm_paths(6, 3, hurst=0.8, **draw)]
     return [x.get() if backend == "cuda" else x for x in arrays], (answer.mean, answer.std_error)
 
 

@@ -11,7 +11,7 @@ JOBS = sorted((ROOT / "configs").glob("*.toml"))
 
 def shortened(job, paths):
     if paths < 1000 and job.contract.maturity:
-        job = job.replace(schedule={"days": 5})
+        job = job.replace(schedule={"days": 2})
     return job.replace(simulation={"paths": paths, "backend": "cpu"})
 
 

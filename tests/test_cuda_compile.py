@@ -10,11 +10,9 @@ import own_contracts
 import pytest
 import scipy.special
 from gpuless import ARCHITECTURES, machine_code, pretend_device
-from helpers import ROOT, needs, short
+from helpers import ROOT, needs, short, task_of
 
 import mc
-from mc.engine import make_task
-from mc.prepare import prepare
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +28,7 @@ def sources(precision):
         *map(mc.load, (ROOT / "configs").glob("*.toml")),
         short(1, contract={"monitoring": "spot"}),
     ]
-    programs = {make_task(prepare(job), precision).walk.program for job in jobs}
+    programs = {task_of(job, precision).walk.program for job in jobs}
     return [*map(source, programs), draw_source(programs.pop().real)]
 
 
@@ -48,7 +46,7 @@ def test_the_main_loop_holds_the_generator_and_little_else():
     from mc.backends.cuda_kernel import source
 
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
-    program = make_task(prepare(short(1)), "single").walk.program
+    program = task_of(short(1), "single").walk.program
     loop = machine_code(source(program), 80, disassemble=True).loop
     assert 30 <= sum(opcode.startswith("IMAD.WIDE") for opcode in loop) <= 45
     assert len(loop) < 4 * 130
@@ -134,6 +132,6 @@ def test_a_users_rule_compiles_for_a_gpu():
 
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
     case = mc.Job(**dict(short(1)) | {"contract": own_contracts.Call(maturity=0.01)})
-    code = machine_code(source(make_task(prepare(case), "single").walk.program), 80)
+    code = machine_code(source(task_of(case), "single").walk.program, 80)
     assert code.local_bytes == 0
     assert ".f64" not in code.ptx  # despite its bare constants

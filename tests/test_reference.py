@@ -3,7 +3,7 @@ import math
 import numpy as np
 import oracle
 import pytest
-from helpers import dated, job
+from helpers import dated, job, task_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -11,8 +11,6 @@ from scipy.integrate import quad
 import mc
 from estimators import estimate
 from mc.backends.cpu import outcomes
-from mc.engine import make_task
-from mc.prepare import prepare
 
 
 def closed(**changes):
@@ -104,7 +102,7 @@ def test_dated_closed_form_uses_both_clocks_and_pays_a_day_later():
     ],
 )
 def test_the_stopped_closed_form_has_mean_zero(case):
-    task = make_task(prepare(case), "single")
+    task = task_of(case, "single")
     state = task.state(outcomes(task.walk, range(400_000)))
     (control,) = task.contract.controls(state, task.scenario)
     result = estimate(control, antithetic=True)

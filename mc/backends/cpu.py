@@ -1,7 +1,7 @@
 """The CPU back end: threads over spans of blocks."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -21,12 +21,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def outcomes(walk: Walk, span: range) -> Array:
+def outcomes(walk: Walk, span: range, fed: Sequence[Array] = ()) -> Array:
     """The contract's final state x sides x samples."""
-    if walk.stored:
-        return walk.stored.outcomes(span, "cpu")
     out = np.empty((walk.outcomes, walk.sides, len(span)), walk.program.real)
-    kernel(walk.program)(out, walk.start, walk.table, np.uint64(walk.seed), span.start)
+    noise = fed or [np.empty((0, 0), out.dtype)] * 2
+    run = kernel(walk.program._replace(fed=False))  # it looks for itself whether it is fed
+    run(out, walk.start, walk.table, *noise, np.uint64(walk.seed), span.start)
     return out
 
 
@@ -37,7 +37,7 @@ class Cpu:
         self.task, self.threads = task, threads or cores()
         self.notes: list[str] = []
         paths = SPAN_PATHS // (1 + len(task.event_names()) // 16)
-        self._longest = min(SPAN_STEPS // len(task.walk.table), paths) // task.walk.sides
+        self._longest = min(SPAN_STEPS // task.effort, paths) // task.walk.sides
         self.span = self._longest * self.threads
         self._moments(range(2))  # compiles
 
@@ -50,4 +50,4 @@ class Cpu:
             )
 
     def _moments(self, span: range) -> Moments:
-        return self.task.summarise(outcomes(self.task.walk, span))
+        return self.task.summarise(self.task.outcomes(span, self.name, outcomes))

@@ -9,7 +9,7 @@ import numpy as np
 from mc.backends.tuples import load, store
 from mc.walk import Program
 from paths.cpu import compiled, wide_vectors
-from paths.philox import Stream, normal_pair, words
+from paths.philox import STEP_STREAMS, normal_pair, words
 from paths.portable import Array, portable
 
 LANES = 128  # a constant, so that the rows of a tile provably do not overlap
@@ -49,14 +49,25 @@ def _retire(out: Array, state: Array, owner: Array, first: int, live: int, ended
     return live
 
 
+@portable
+def _gather(noise: Array, rows: Array, owner: Array, first: int) -> None:
+    """Fed noise, for the paths that a tile's lanes hold now."""
+    for row in range(len(rows)):
+        for lane in range(LANES):
+            column = np.uint64(min(owner[lane] - first, rows.shape[1] - 1))
+            store(rows[row, column], noise, row * LANES + lane, 1)
+
+
 @cache
 def kernel(program: Program) -> Callable[..., None]:
     advance, streams, ended = program.advance(), program.streams, program.ended_row
     real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
-    blank_noise = (real(0),) * len(Stream)
+    blank_noise = (real(0),) * len(STEP_STREAMS)
     width, depth = sum(map(len, blank_state)), len(blank_noise)
 
-    def walk(out: Array, start: Array, table: Array, seed: int, first: int) -> None:
+    def walk(
+        out: Array, start: Array, table: Array, ends: Array, means: Array, seed: int, first: int
+    ) -> None:
         wide_vectors()
         _, sides, live = out.shape
         tiles, rows = -(-live // LANES), sides * width
@@ -76,6 +87,10 @@ def kernel(program: Program) -> Callable[..., None]:
                 for step in range(begin, end):
                     if step % 4 == 0:  # one call of the generator serves four steps
                         for stream in streams:
+                            if stream < 2 and len(ends):
+                                fed, cells = means if stream else ends, noise[4 * stream * LANES :]
+                                _gather(cells, fed[step : step + 4], owner[tile * LANES :], first)
+                                continue
                             for lane in range(LANES):
                                 path = load(first, owner, tile * LANES + lane, 1)
                                 store(words(seed, path, step // 4, stream), bits, lane, LANES)
@@ -95,5 +110,5 @@ def kernel(program: Program) -> Callable[..., None]:
                 live = _retire(out, state, owner, first, live, -1 if end == len(table) else ended)
 
     name = program.real
-    signature = f"void({name}[:, :, ::1], {name}[::1], {name}[:, ::1], uint64, int64)"
+    signature = f"void({name}[:, :, ::1], {name}[::1], {f'{name}[:, ::1], ' * 3}uint64, int64)"
     return compiled(walk, signature, (*program.sources, load))

@@ -14,6 +14,7 @@ from mc.backends.base import in_order, spans
 from mc.backends.cuda_kernel import source
 from mc.errors import BackendError, JobError
 from mc.task import BLOCK, Task
+from mc.walk import Walk
 from paths.cuda import launch
 from paths.devices import Gpu, one_line
 from paths.portable import Array
@@ -34,10 +35,14 @@ class Device:
         self.gpu, self.task = gpu, task
         walk = task.walk
         with self._current():
-            self._tables = cupy.asarray(walk.start), cupy.asarray(walk.table.ravel())
+            self._tables = {
+                each: (cupy.asarray(each.start), cupy.asarray(each.table.ravel()))
+                for each in (walk, *([task.twin.walk] if task.twin else []))
+            }
             free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         short = LAUNCH_STEPS[walk.program.real] * gpu.multiprocessors // len(walk.table)
-        self.span: int = min(short, LAUNCH_PATHS, free // 2 // BYTES_PER_PATH) // walk.sides
+        needs = BYTES_PER_PATH + (4 * walk.table[:, 0].nbytes if task.feed else 0)
+        self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // walk.sides
 
     def moments(self, samples: range) -> Moments:
         with self._current():
@@ -52,12 +57,13 @@ class Device:
         with self._current():
             walked = self._outcomes(samples)
             summed, walked = self.task.summarise(walked), walked.get()
+        expected = self.task.outcomes(samples, "cpu", cpu.outcomes)
         # Rounding may move the odd path across a barrier.
-        alike = np.isclose(walked, cpu.outcomes(self.task.walk, samples), rtol=1e-3, atol=1e-4)
+        alike = np.isclose(walked, expected, rtol=1e-3, atol=1e-4)
         if (share := alike.all(axis=0).mean()) < 0.97:
             raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
-        expected = self.task.summarise(walked)
-        for ours, theirs in ((summed.mean, expected.mean), (summed.scatter, expected.scatter)):
+        again = self.task.summarise(walked)
+        for ours, theirs in ((summed.mean, again.mean), (summed.scatter, again.scatter)):
             if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(theirs).max() + 1e-12):
                 raise BackendError(failed.format("its payoffs"))
 
@@ -76,12 +82,14 @@ class Device:
         return self._in_launches(span)
 
     def _outcomes(self, span: range) -> Array:
-        walk, count = self.task.walk, len(span)
-        if walk.stored:
-            return walk.stored.outcomes(span, "cuda")
+        return self.task.outcomes(span, "cuda", self._walk)
+
+    def _walk(self, walk: Walk, span: range, fed: Sequence[Array]) -> Array:
+        count, tables = len(span), self._tables[walk]
         out = cupy.empty(walk.outcomes * walk.sides * count, walk.program.real)
+        noise = [part.reshape(-1) for part in fed] or tables  # an unfed kernel reads neither
         numbers = np.uint64(walk.seed), span.start, count, walk.sides
-        launch(source(walk.program), walk.sides * count, out, *self._tables, *numbers)
+        launch(source(walk.program), walk.sides * count, out, *tables, *noise, *numbers)
         return out.reshape(walk.outcomes, walk.sides, count)
 
     @contextmanager

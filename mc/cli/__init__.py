@@ -89,11 +89,13 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
 
 @main.command()
 @takes_job
-def reference(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
-    """Price a job in closed form."""
+@click.option("--method", help="crank-nicolson, implicit or explicit; sets reference.method.")
+def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
+    """Price a job without simulation: in closed form, or by its PDE."""
     import mc
     from mc.cli import show
 
+    overrides += (f"reference.method={method}",) if method else ()
     _print(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
 
 

@@ -73,10 +73,12 @@ def _inputs(answer: Result | Reference) -> list[Row]:
     job = answer.job
     contract = job.contract.terms_shown()
     market = job.market.model_dump(exclude={"history", "history_timezone"}, exclude_defaults=True)
+    model = job.model.model_dump(exclude_none=True)
     rows = [
         ("Contract", f"{contract.pop('type')}, {answer.exercise} exercise"),
         ("", _keys(contract)),
-        ("Market", _keys(market | job.model.model_dump(exclude_defaults=True))),
+        ("Market", _keys(market)),
+        ("Model", f"{model.pop('type')}, {_keys(model)}"),
     ]
     if volume := job.volume.model_dump(exclude_none=True):
         rows.append(("Volume", _keys(volume)))

@@ -7,8 +7,11 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from mc.contracts.controls import HEAVY
 from mc.errors import JobError
+from mc.reference.solver import Solver
 from mc.result import Value
+from mc.rules import check_shape, names_used
 from mc.scenario import Scenario
 from mc.section import AnyCase, Day, Number, Section, Whole
 from paths.grid import MAX_STEPS
@@ -79,6 +82,22 @@ class Contract(Section):
         """Whether the contract needs the exchange's quarter-hours."""
         return self.monitoring in ("wma", "spot")
 
+    @property
+    def free_grid(self) -> bool:
+        """Whether any number of steps will do."""
+        return not (self.on_exchange or self.monitoring_dates or self.life is None)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """Prices at which the payoff bends or jumps."""
+        return ()
+
+    def bridges(self, scenario: Scenario) -> bool:
+        """Whether the rule asks what happened between the ends of a step."""
+        rule = self.rule(scenario)
+        check_shape(rule, scenario.grid.steps)
+        return "variance" in names_used(rule.step)
+
     def grid_dates(self) -> tuple[float, ...]:
         """Years that must fall on the grid under continuous monitoring."""
         return ()
@@ -139,6 +158,10 @@ class Contract(Section):
         """A price without simulation, where there is one."""
         return None
 
+    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value | None:
+        """The same by finite differences."""
+        return None
+
     def nearest_reference(self) -> str:
         """What to turn to where there is no `reference`."""
         return "a vanilla or barrier contract on the same terms"
@@ -154,4 +177,4 @@ class BuiltIn(Contract):
         return 2 * scenario.deviation * scenario.spot
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
-        return scenario.deviation > 1.5 and self.bounds(scenario)[1] == math.inf
+        return scenario.deviation > HEAVY and self.bounds(scenario)[1] == math.inf

@@ -1,11 +1,15 @@
 """Controls with a known mean under any monitoring: claims on the spot at a period's end."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mc.reference.law import Law
+from mc.scenario import Scenario
 from paths.portable import Array
+
+HEAVY = 1.5  # past this deviation, much of the stock's mean lies in paths too rare to draw
 
 
 def stock(law: Law, log_return: Array) -> Array:
@@ -20,3 +24,12 @@ def vanilla(law: Law, spot: Array, log_return: Array, sign: int, strike: float) 
 def digital(law: Law, spot: float, log_return: Array, level: float) -> Array:
     limit = math.log(level / spot)
     return (log_return > limit) - law.beyond(1, limit)
+
+
+def at_expiry(scenario: Scenario, log_return: Array, levels: Sequence[float]) -> list[Array]:
+    """All that is known of a path with memory: a put and a digital at each level, and the stock."""
+    law, spot = Law.of(scenario), scenario.spot
+    found = [stock(law, log_return)] if scenario.deviation < HEAVY else []
+    for level in levels or (spot,):
+        found += [vanilla(law, spot, log_return, -1, level), digital(law, spot, log_return, level)]
+    return found

@@ -13,8 +13,10 @@ from pydantic import Field, model_validator
 from mc.contracts.base import MAX_YEARS, BuiltIn, Now
 from mc.contracts.watch import Bridge, Survival, survive_or_pay
 from mc.errors import JobError
+from mc.reference.induction import kodi_problem
 from mc.reference.kodi import kodi_value
 from mc.reference.law import Law
+from mc.reference.solver import Solver, solve
 from mc.result import Value
 from mc.scenario import Scenario
 from mc.section import Amount, AnyCase, Level, Number
@@ -60,6 +62,10 @@ class Kodi(BuiltIn):
     def life(self) -> float:
         return self.dates[-1]
 
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return self.lower, self.principal, self.upper
+
     def grid_dates(self) -> tuple[float, ...]:
         return self.dates
 
@@ -90,14 +96,26 @@ class Kodi(BuiltIn):
         return 0.0, most * max(1.0, scenario.settlement_discount)
 
     def reach(self, scenario: Scenario) -> float:
-        amounts = self.lower, self.upper, self.rebate, self.principal
+        amounts = self._amounts
         near = scenario.near(self.lower) or scenario.near(self.upper)
         return max(amounts) - min(amounts) if near else super().reach(scenario)
 
     def reference(self, scenario: Scenario) -> Value | None:
-        terms = self.dates, self.upper, self.lower, self.rebate, self.principal
-        value = kodi_value(Law.of(scenario), scenario.spot, *terms)
+        return self.on_mesh(scenario, Solver()) if scenario.mfbm else self._by_quadrature(scenario)
+
+    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value | None:
+        value = solve(kodi_problem(scenario, self.dates, *self._amounts), scenario, solver)
+        if value is None:
+            return self._by_quadrature(scenario)
+        return value.approximating("Markov") if scenario.memory else value
+
+    def _by_quadrature(self, scenario: Scenario) -> Value | None:
+        value = kodi_value(Law.of(scenario), scenario.spot, self.dates, *self._amounts)
         return None if value is None else Value(value, "quadrature (after Wang et al. 2010)")
+
+    @property
+    def _amounts(self) -> tuple[float, float, float, float]:
+        return self.upper, self.lower, self.rebate, self.principal
 
     def nearest_reference(self) -> str:
         return "the same note with its closest dates merged, since they defeat the quadrature"

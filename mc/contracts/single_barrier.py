@@ -9,7 +9,9 @@ import numpy as np
 from mc.contracts import controls, watch
 from mc.contracts.base import BuiltIn
 from mc.reference.barrier import BarrierOption
+from mc.reference.induction import barrier_problem
 from mc.reference.law import Law
+from mc.reference.solver import Solver, solve
 from mc.result import Value
 from mc.scenario import Scenario
 from paths.portable import Array, at
@@ -29,11 +31,12 @@ class SingleBarrier(BuiltIn):
     @abstractmethod
     def hit_name(self) -> str: ...
 
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return self.option.strike, self.option.barrier
+
     def rule(self, scenario: Scenario) -> Rule:
-        option, times = self.option, scenario.grid.times
-        opens, closes = option.window
-        share = times / times[-1] if times[-1] else np.linspace(0, 1, len(times))
-        inside = (opens < closes) & (share >= opens - SLACK) & (share <= closes + SLACK)
+        option, inside = self.option, self._inside(scenario)
         if self.monitoring == "continuous":
             terms = watch.Bridge.of(scenario, option.side, option.barrier, inside[1:] & inside[:-1])
             step = watch.survive_or_pay if self._times_the_hit(scenario) else watch.survive
@@ -74,6 +77,8 @@ class SingleBarrier(BuiltIn):
         option, law = self.option, Law.of(scenario)
         (opens, closes), bridged = option.window, isinstance(state, watch.Survival)
         stock = controls.stock(law, state.log_return)
+        if scenario.memory and not (option.side > 0 and opens < closes == 1):
+            return None  # only a martingale keeps its mean when it is stopped
         if option.side < 0 or opens == closes:  # a knock-out holds it up to the hit
             if bridged:
                 held = state.held + state.alive * (1 + stock) - 1
@@ -82,7 +87,8 @@ class SingleBarrier(BuiltIn):
         elif closes == 1:  # it is bounded by the barrier
             held = 0.0
         elif bridged:  # it is bounded until the window closes
-            held = state.alive * (stock - controls.stock(law.part(closes), state.closing))
+            watched = Law.of(scenario, end=self._closing(scenario))
+            held = state.alive * (stock - controls.stock(watched, state.closing))
         else:
             return None
         return scenario.delivery * (stock - held if option.knock_in else held)
@@ -105,33 +111,53 @@ class SingleBarrier(BuiltIn):
         return super().reach(scenario) + jump * scenario.near(option.barrier)
 
     def reference(self, scenario: Scenario) -> Value:
-        approximation = None
-        if self.monitoring != "continuous":
-            approximation = "continuous-spot approximation"
-        elif self.maturity is None:  # interest and variance run on different clocks
-            approximation = "constant-drift approximation"
+        if scenario.mfbm:
+            return self.on_mesh(scenario, Solver())
+        return self._labelled(self._closed_form(scenario), scenario)
+
+    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
+        value = solve(barrier_problem(self.option, scenario), scenario, solver)
+        return self._labelled(value or self._closed_form(scenario), scenario)
+
+    def _closed_form(self, scenario: Scenario) -> Value:
         method = f"closed form ({self.source})" if self.option.always_watched else "quadrature"
-        return Value(self.option.value(scenario), method, approximation)
+        return Value(self.option.value(scenario), method)
+
+    def _labelled(self, value: Value, scenario: Scenario) -> Value:
+        if self.monitoring != "continuous":
+            value = value.approximating("continuous-spot")
+        elif self.maturity is None:  # interest and variance run on different clocks
+            value = value.approximating("constant-drift")
+        return value.approximating("Markov") if scenario.memory else value
 
     def _bridge_controls(self, state: watch.Survival, scenario: Scenario) -> list[Array]:
         """Not the closed form: it would be the payoff itself, and leave nothing to simulate."""
-        option, last = self.option, state.log_return
-        opens, closes = option.window
+        option, last, end = self.option, state.log_return, self._closing(scenario)
         # Claims on the spot when the barrier is last watched.
-        share, closing = (closes, state.closing) if opens < closes else (1.0, last)
-        law, spot = Law.of(scenario), scenario.spot
+        closing = state.closing if end < scenario.grid.steps else last
+        law, spot = Law.of(scenario, end=end), scenario.spot
         found = [
-            controls.vanilla(law.part(share), spot, closing, -1, option.strike),
-            controls.vanilla(law.part(share), spot, closing, -1, option.barrier),
-            controls.digital(law.part(share), spot, closing, option.barrier),
+            controls.vanilla(law, spot, closing, -1, option.strike),
+            controls.vanilla(law, spot, closing, -1, option.barrier),
+            controls.digital(law, spot, closing, option.barrier),
         ]
-        if share < 1:  # from then on the option is vanilla, if it lives at all
-            rest = law.part(1 - share), spot * np.exp(closing), last - closing
+        if end < scenario.grid.steps:  # from then on the option is vanilla, if it lives at all
+            rest = Law.of(scenario, start=end), spot * np.exp(closing), last - closing
             living = 1 - state.alive if option.knock_in else state.alive
             found.append(living * controls.vanilla(*rest, option.sign, option.strike))
         if self.bounds(scenario)[1] == math.inf:
-            found.append(controls.stock(law.part(share), closing))
+            found.append(controls.stock(law, closing))
         return found
+
+    def _inside(self, scenario: Scenario) -> Array:
+        """Whether each time of the grid lies in the window."""
+        times, (opens, closes) = scenario.grid.times, self.option.window
+        share = times / times[-1] if times[-1] else np.linspace(0, 1, len(times))
+        return (opens < closes) & (share >= opens - SLACK) & (share <= closes + SLACK)
+
+    def _closing(self, scenario: Scenario) -> int:
+        """The last time of the grid in the window, or else the last of all."""
+        return scenario.grid.steps - int(self._inside(scenario)[::-1].argmax())
 
     def _times_the_hit(self, scenario: Scenario) -> bool:
         """A rebate needs the time of the hit, and so does the hedge of a heavy tail."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from mc.contracts import controls
 from mc.contracts.base import BuiltIn, Now, Right
+from mc.reference.induction import vanilla_problem
 from mc.reference.law import Law
+from mc.reference.solver import Solver, solve
 from mc.result import Value
 from mc.scenario import Scenario
 from mc.section import AnyCase, Level
@@ -39,6 +41,10 @@ class Vanilla(BuiltIn):
     def on_exchange(self) -> bool:
         return self.monitoring == "wma"
 
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (self.strike,)
+
     def rule(self, scenario: Scenario) -> Rule:
         return Rule(step, State())
 
@@ -62,8 +68,12 @@ class Vanilla(BuiltIn):
 
     def reference(self, scenario: Scenario) -> Value:
         mean = Law.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
-        return Value(
-            max(scenario.settlement_discount * float(mean), 0.0),
-            "closed form (Black and Scholes 1973)",
-            "spot-settled approximation" if self.monitoring == "wma" else None,
-        )
+        price = max(scenario.settlement_discount * float(mean), 0.0)
+        return self._labelled(Value(price, "closed form (Black and Scholes 1973)"))
+
+    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
+        value = solve(vanilla_problem(self.sign, self.strike, scenario), scenario, solver)
+        return self._labelled(value) if value else self.reference(scenario)
+
+    def _labelled(self, value: Value) -> Value:
+        return value.approximating("spot-settled") if self.monitoring == "wma" else value

@@ -35,7 +35,13 @@ def fill_from_history(
         volatility, overnight, jumps = variation(
             bars, hours, {*xidx().holidays, *job.schedule.holidays}
         )
-        found["model"] = {"volatility": float(f"{volatility:.6g}")}
+        scaled = job.model.matching(volatility, 1 / hours.days_per_year)
+        found["model"] = {"volatility": float(f"{scaled:.6g}")}
+        if scaled != volatility:
+            notes.append(
+                f"model.volatility is scaled so that a day has the history's variance, which is "
+                f"that of GBM at {volatility:.4g}."
+            )
         if dated and overnight is not None:
             found["model"]["overnight_share"] = round(overnight, 4)
         if jumps:

@@ -21,11 +21,13 @@ class Law(NamedTuple):
     interest: float
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Law":
-        variance = max(float(scenario.variance[-1]), NO_VARIANCE)
-        return cls(
-            float(scenario.trend[-1]), variance, scenario.rate * float(scenario.grid.times[-1])
+    def of(cls, scenario: Scenario, start: int = 0, end: int = -1) -> "Law":
+        """Between two times of the grid."""
+        drift, variance, years = (
+            float(table[end] - table[start])
+            for table in (scenario.trend, scenario.variance, scenario.grid.times)
         )
+        return cls(drift, max(variance, NO_VARIANCE), scenario.rate * years)
 
     def part(self, share: float) -> "Law":
         return Law(share * self.drift, share * self.variance, share * self.interest)

@@ -1,0 +1,117 @@
+"""The pricing equation by finite differences. It knows no contract."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from paths.portable import Array
+
+WEIGHTS = {"explicit": 0.0, "crank-nicolson": 0.5, "implicit": 1.0}  # of the unknown time level
+DAMPED = 2  # implicit steps after a kink, which Crank-Nicolson would let ring (Rannacher 1984)
+TINY = 1e-200  # keeps values clear of underflow, which is slow
+
+
+class Timeline(NamedTuple):
+    times: Array
+    variance: Array  # of the log price, over each step
+    rate: float
+    carry: float  # rate less dividend yield
+    events: Sequence[float]  # the times at which values get a kink or a jump
+
+
+class Mesh:
+    """Values at fixed prices, stepped back in time. Beyond both ends they are linear."""
+
+    def __init__(self, prices: Array, timeline: Timeline, method: str) -> None:
+        self._prices, self.timeline = prices, timeline
+        self._weights = np.full(len(timeline.variance), WEIGHTS[method])
+        for index in np.searchsorted(timeline.times, timeline.events):
+            if method == "crank-nicolson":
+                self._weights[max(index - DAMPED, 0) : index] = 1
+        gaps, inner = np.diff(prices), prices[1:-1]
+        below, above = gaps[:-1], gaps[1:]
+        # The neighbours' weights in S^2 V'' / 2 and in S V'. Each row of either sums to zero.
+        self._bend, self._slope = np.zeros((2, 2, len(prices)))
+        self._bend[:, 1:-1] = inner**2 / (below + above) / np.stack([below, above])
+        self._slope[:, 1:-1] = inner / (below + above) * np.stack([-above / below, below / above])
+        self._slope[1, 0], self._slope[0, -1] = prices[0] / gaps[0], -prices[-1] / gaps[-1]
+
+    def prices(self, index: int) -> Array:
+        return self._prices
+
+    def past(self, index: int, side: int, level: float) -> Array:
+        """Where the price is at or beyond the level."""
+        return side * (self._prices - level) >= -1e-12 * level
+
+    def share_above(self, level: float) -> Array:
+        """Of each node's cell: a jump that sits on a node counts half there."""
+        edges = np.r_[0, (self._prices[1:] + self._prices[:-1]) / 2, np.inf]
+        return np.clip(1 - (level - edges[:-1]) / np.diff(edges), 0, 1)
+
+    def longest_stable_step(self) -> float:
+        """For the explicit scheme, in years."""
+        times, variance, rate, carry, _ = self.timeline
+        rates = variance / np.diff(times)
+        diffusion = 1 / (rates.max() * self._bend.sum(axis=0).max() + max(rate, 0))
+        return float(min(diffusion, rates.min() / carry**2) if carry else diffusion)
+
+    def back(self, values: Array, step: int, pinned: Array = False, pins: Array = 0.0) -> Array:
+        """From the step's end to its start, where `pinned` nodes take the value of `pins`."""
+        times, variance, rate, carry, _ = self.timeline
+        length, weight = times[step + 1] - times[step], self._weights[step]
+        terms = variance[step], carry * length, rate * length, weight
+        pinned, pins = (np.full(len(values), x) for x in (pinned, 1.0 * pins))
+        out = np.empty_like(values)
+        _kernel()(out, values, self._bend, self._slope, *terms, pinned, pins)
+        return out
+
+    def at_spot(self, values: Array, spot: float) -> float:
+        """By the parabola through the nearest nodes."""
+        middle = np.clip(np.abs(self._prices - spot).argmin(), 1, len(values) - 2)
+        near = slice(middle - 1, middle + 2)
+        if self._prices[middle] == spot:
+            return float(values[middle])
+        return float(np.polyfit(self._prices[near] / spot - 1, values[near], 2)[-1])
+
+
+def _step(
+    out: Array,
+    values: Array,
+    bend: Array,
+    slope: Array,
+    variance: float,
+    growth: float,
+    interest: float,
+    weight: float,
+    pinned: Array,
+    pins: Array,
+) -> None:
+    """Sets the tridiagonal system up, and solves it by elimination."""
+    last, upper = len(values) - 1, np.empty_like(values)
+    carried = known = 0.0
+    for i in range(last + 1):
+        below = variance * bend[0, i] + growth * slope[0, i]
+        above = variance * bend[1, i] + growth * slope[1, i]
+        centre = -(below + above + interest)
+        change = (
+            below * values[max(i - 1, 0)] + centre * values[i] + above * values[min(i + 1, last)]
+        )
+        pivot = 1 / (1 - weight * (centre - below * carried))
+        carried = -weight * above * pivot
+        known = (values[i] + (1 - weight) * change + weight * below * known + TINY) * pivot
+        if pinned[i]:
+            carried, known = 0.0, pins[i]
+        upper[i], out[i] = carried, known
+    for i in range(last - 1, -1, -1):
+        out[i] -= upper[i] * out[i + 1]
+
+
+@cache
+def _kernel() -> Callable[..., None]:
+    from paths.cpu import compiled
+
+    row, rows = "float64[::1]", "float64[:, ::1]"
+    signature = f"void({row}, {row}, {rows}, {rows}, {'float64, ' * 4}boolean[::1], {row})"
+    return compiled(_step, signature)

@@ -1,0 +1,191 @@
+"""Meshes for a contract, as the job spells them out or refined until the price settles."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mc.errors import JobError
+from mc.reference.pde import Mesh, Timeline
+from mc.result import Value
+from mc.scenario import Scenario
+from mc.section import AnyCase, Number, Section
+from paths.portable import Array
+
+NAMES = {
+    "crank-nicolson": "Crank-Nicolson",
+    "implicit": "implicit scheme",
+    "explicit": "explicit scheme",
+}
+WIDTH = 6.5  # standard deviations on either side
+NODES, STEPS = 100, 25  # on the coarsest mesh
+SETTLED, COARSE = 2e-8, 1e-6  # errors, as shares of the spot: the aim, and what earns a warning
+MAX_WORK, MAX_NODES, STEP_COST = 4e9, 10**6, 1000  # nodes x steps; a step costs as many nodes
+DEFAULT_WORK = 6e7
+
+
+class Solver(Section):
+    """The job's `[reference]` section."""
+
+    section: ClassVar[str] = "reference"
+
+    method: Annotated[Literal["crank-nicolson", "implicit", "explicit"], AnyCase] | None = None
+    price_step: Annotated[Number, Field(gt=0)] | None = None
+    time_step: Annotated[Number, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _both_steps(self) -> Self:
+        if (self.price_step is None) != (self.time_step is None):
+            raise JobError(
+                "reference.price_step and reference.time_step go together; give both or neither"
+            )
+        return self
+
+    @property
+    def asked(self) -> bool:
+        return bool(self.method or self.price_step)
+
+
+class Problem(NamedTuple):
+    """What a contract tells the solver."""
+
+    value: Callable[[Mesh], float]
+    levels: Sequence[float]  # prices that must be nodes, most important first
+    dates: Sequence[float] = ()  # shares of the life that must end a step
+    low: float = 0.0  # nothing beyond these matters
+    high: float = math.inf
+
+
+def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
+    """None if there is nothing to solve: the spot is past an end, or chance plays no part."""
+    method = solver.method or "crank-nicolson"
+    drift = abs(scenario.growth[-1])
+    if not problem.low < scenario.spot < problem.high or scenario.deviation <= 1e-8 + drift / 1e4:
+        return None
+    if solver.price_step and solver.time_step:
+        mesh = _even_mesh(problem, scenario, method, solver.price_step, solver.time_step)
+        sizes = f"price step {solver.price_step:g}, time step {solver.time_step:g}"
+        return Value(problem.value(mesh), f"PDE ({NAMES[method]}, {sizes})")
+    prices: list[float] = []
+    better: list[float] = []
+    error, level = math.inf, 0
+    growth = 2 if method == "crank-nicolson" else 4  # the error is then a quarter at each level
+    steps = _first_steps(problem, scenario, method)
+    while error > SETTLED * scenario.spot:
+        nodes = _graded_prices(problem, scenario, 2**level)
+        timeline = _timeline(problem, scenario, steps, growth**level)
+        if len(better) > 1 and (len(nodes) + STEP_COST) * len(timeline.times) > DEFAULT_WORK:
+            break
+        prices.append(problem.value(Mesh(nodes, timeline, method)))
+        better += [fine + (fine - coarse) / 3 for coarse, fine in pairwise(prices[-2:])]
+        error, level = abs(better[-1] - better[-2]) if len(better) > 1 else error, level + 1
+    value = Value(max(better[-1], 0.0), f"PDE ({NAMES[method]}, extrapolated)")
+    coarse = error > COARSE * scenario.spot
+    return value.approximating(f"coarse-mesh (+- {error:.1g})") if coarse else value
+
+
+def _range(problem: Problem, scenario: Scenario) -> tuple[float, float]:
+    """In log return."""
+    reach, spot = WIDTH * scenario.deviation, scenario.spot
+    low, high = scenario.trend.min() - reach, scenario.growth.max() + reach
+    floor = math.log(problem.low / spot) if problem.low else low
+    return min(max(low, floor), 0), max(min(high, math.log(problem.high / spot)), 0)
+
+
+def _graded_prices(problem: Problem, scenario: Scenario, fineness: int) -> Array:
+    """Densest at the spot, with a node on each level, and the same shape at every fineness."""
+    (low, high), scale = _range(problem, scenario), min(scenario.deviation, 1)
+    marks = [low, high]
+    for x in (*np.log(np.divide(problem.levels, scenario.spot)), 0.0):
+        if low < x < high and min(abs(x - mark) for mark in marks) > 1e-7 * scale:
+            marks.append(x)
+    ends = np.arcsinh(np.sort(marks) / scale)
+    return scenario.spot * np.exp(scale * np.sinh(_divided(ends, NODES, fineness)))
+
+
+def _divided(ends: Array, count: float, fineness: int, bend: float = 1.0) -> Array:
+    """About `count` x `fineness` pieces, which `bend` crowds toward the end of each span."""
+    parts = [ends[:1]]
+    for start, end in pairwise(ends):
+        pieces = fineness * math.ceil(count * (end - start) / (ends[-1] - ends[0]))
+        parts.append(end - (end - start) * np.linspace(1, 0, pieces + 1)[1:] ** bend)
+    return np.concatenate(parts)
+
+
+def _events(problem: Problem, scenario: Scenario) -> Array:
+    return scenario.grid.times[-1] * np.unique([0, *problem.dates, 1])
+
+
+def _timeline(
+    problem: Problem, scenario: Scenario, count: int, fineness: int, bend: float = 1.5
+) -> Timeline:
+    """Steps that are even in the mean of time and variance, but shorter before an event."""
+    events, life = _events(problem, scenario), scenario.grid.times[-1]
+
+    def progress(times: Array) -> Array:
+        return times / life + scenario.variance_at(times) / scenario.variance[-1]
+
+    table = np.union1d(events, life * np.r_[np.geomspace(1e-200, 1, 4000), np.linspace(0, 1, 4000)])
+    marks = _divided(progress(events), count, fineness, bend)
+    times = np.unique(np.interp(marks, progress(table), table))
+    return _on(times, np.diff(scenario.variance_at(times)), events, scenario)
+
+
+def _on(times: Array, variance: Array, events: Array, scenario: Scenario) -> Timeline:
+    rate = scenario.rate
+    return Timeline(times, variance, rate, rate - scenario.dividend_yield, events[1:])
+
+
+def _first_steps(problem: Problem, scenario: Scenario, method: str) -> int:
+    if method != "explicit":
+        return STEPS
+    timeline = _timeline(problem, scenario, STEPS, 1)
+    longest = Mesh(_graded_prices(problem, scenario, 1), timeline, method).longest_stable_step()
+    steps = max(STEPS, math.ceil(1.5 * STEPS * np.diff(timeline.times).max() / longest))
+    if 16 * steps * (4 * NODES + STEP_COST) > MAX_WORK / 4:
+        raise JobError(
+            'reference.method = "explicit" would need too many steps to be stable here; '
+            'use "crank-nicolson"'
+        )
+    return steps
+
+
+def _even_mesh(
+    problem: Problem, scenario: Scenario, method: str, price_step: float, time_step: float
+) -> Mesh:
+    """The papers' mesh. A barrier is a node; the others are whole steps from it."""
+    spot, events = scenario.spot, _events(problem, scenario)
+    anchor, top = problem.levels[0], spot * math.exp(_range(problem, scenario)[1])
+    first, last = (min(problem.low, spot) - anchor) / price_step, (top - anchor) / price_step
+    steps = np.ceil(np.diff(events) / time_step - 1e-9)
+    if last - first > MAX_NODES or (last - first + STEP_COST) * steps.sum() > MAX_WORK:
+        raise JobError(
+            f"reference.price_step and reference.time_step give {last - first:.3g} prices at "
+            f"{steps.sum():.3g} times, which would take too long; lengthen them"
+        )
+    prices = anchor + price_step * np.arange(math.ceil(first - 1e-9), math.ceil(last - 1e-9) + 1)
+    if len(prices) < 4 or prices[0] > spot:
+        raise JobError(f"reference.price_step = {price_step:g} is too long for a mesh; shorten it")
+    spans = (
+        np.linspace(*ends, int(n) + 1) for ends, n in zip(pairwise(events), steps, strict=True)
+    )
+    times = np.unique(np.concatenate(list(spans)))
+    variance, process = np.diff(scenario.variance_at(times)), scenario.mfbm
+    if method == "implicit" and process and process.hurst > 0.5:
+        # As Murwaningtyas et al. (2020) do: the rate of variance at the step's start.
+        pace = scenario.grid.clock[-1] / times[-1]
+        variance = process.variance_rate(pace * times[:-1]) * pace * np.diff(times)
+    mesh = Mesh(prices, _on(times, variance, events, scenario), method)
+    if method == "explicit" and np.diff(times).max() > (longest := mesh.longest_stable_step()):
+        raise JobError(
+            f"reference.time_step = {time_step:g} makes the explicit scheme unstable on this mesh; "
+            f"use {_stable(longest, process is not None)} or less, or another method"
+        )
+    return mesh
+
+
+def _stable(longest: float, varies: bool) -> str:
+    return f"{longest * (0.9 if varies else 0.99):.3g}"

@@ -1,0 +1,108 @@
+"""How fine a grid must be where the bridge is not exact, and what bias is left."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mc import accuracy
+from mc.job import Job
+from mc.scenario import Scenario
+from mc.task import make_task
+from paths import even_grid
+from paths.mfbm import Mfbm
+from paths.portable import Array
+
+SHARE = 0.25  # of the tolerance, left to the grid
+# Multiples of 60, so that most dates fall on the lattice. A Markov path has none, and needs fewer.
+LADDER, MARKOV_LADDER = [60 * 2**k for k in range(7)], [4 * 2**k for k in range(10)]
+OUT_OF_REACH = 960  # steps, where no grid on the ladder is fine enough
+PILOT_SAMPLES, PILOT_STEPS = 4096, 2**20
+
+
+def refined(job: Job, scenario: Scenario) -> tuple[Scenario, float]:
+    """The scenario on a grid that suits the tolerance, and the likely size of that grid's bias."""
+    contract, process = job.contract, scenario.mfbm
+    if process is None:
+        return scenario, 0.0
+    if not contract.bridges(scenario):
+        return scenario, _lattice_bias(scenario)
+    free = contract.free_grid and not job.schedule.steps
+
+    def on(steps: int) -> Scenario:
+        life, dates = scenario.grid.times[-1], contract.grid_dates()
+        if scenario.memory is None:
+            dates = (*dates, *process.quantiles(life, steps))
+        grid = even_grid(life, steps, dates)
+        return job.model.scenario(grid, scenario.spot, scenario.rate, scenario.dividend_yield)
+
+    least = contract.default_steps
+    ladder = [max(steps, least) for steps in (LADDER if scenario.memory else MARKOV_LADDER)]
+    first = on(ladder[0]) if free else scenario
+    bias: Callable[[Scenario], float]
+    if scenario.memory is None:
+        price = 0.1 * scenario.spot * min(scenario.deviation, 1)  # well out of the money
+        scale = min(contract.reach(scenario) / scenario.deviation, 20 * scenario.spot)
+        bias = lambda s: scale * _drift_error(process, s)  # noqa: E731
+    else:
+        price, scale = _pilot(job, first)
+        bias = lambda s: scale * _bridge_error(s) + _lattice_bias(s)  # noqa: E731
+    if not free:
+        return scenario, bias(scenario)
+    allowed = SHARE * (job.simulation.tolerance or accuracy.default_tolerance(price, scenario))
+    fine = next((s for s in map(on, ladder) if bias(s) <= allowed), None)
+    fine = fine or on(max(ladder[0], OUT_OF_REACH))
+    return fine, bias(fine)
+
+
+def _drift_error(process: Mfbm, scenario: Scenario) -> float:
+    """The bridge takes time as linear in variance. This is the interest by which that is off."""
+    grid = scenario.grid
+    total = np.diff(scenario.variance)
+    lag = 2 * np.abs(process.markov_shape(grid.clock).sag) @ np.diff(grid.times) / total.sum()
+    return float(lag * max(abs(scenario.rate), abs(scenario.rate - scenario.dividend_yield)))
+
+
+def _bridge_deviation(scenario: Scenario, extra: Array = 0.0) -> float:
+    """The bridge's mean standard deviation, with `extra` variance."""
+    deviations = np.sqrt(scenario.shape.bridge + extra)
+    return float(np.average(deviations, weights=np.diff(scenario.grid.clock)))
+
+
+def _bridge_error(scenario: Scenario) -> float:
+    """The doubt covers the weights that would have been right, for H from 0.2 to 0.9.
+
+    The weight was fitted to fBM alone, so it is less sure beside a Brownian part.
+    """
+    assert scenario.memory
+    model, (brownian, fractional) = scenario.memory.model, scenario.memory.step_variances()
+    doubt = abs(2 * model.hurst - 1) * max(model.bridge_weight, 0.25)
+    doubt *= 0.3 + 0.7 * brownian.sum() / (brownian + fractional).sum()
+    return _bridge_deviation(scenario, doubt * fractional) - _bridge_deviation(scenario)
+
+
+def _lattice_bias(scenario: Scenario) -> float:
+    """An at-the-money option's change in value, were its expiry off by the lattice's misfit."""
+    misfit = scenario.memory.misfit if scenario.memory else 0.0
+    return 0.2 * scenario.spot * min(scenario.deviation, 1) * round(misfit, 12)
+
+
+def _pilot(job: Job, scenario: Scenario) -> tuple[float, float]:
+    """A rough price, and its sensitivity to the bridge's deviation, from a few paths twice over."""
+    from mc.backends.cpu import outcomes
+
+    assert scenario.memory
+    samples = range(min(PILOT_SAMPLES, max(PILOT_STEPS // scenario.grid.steps, 256)))
+    plain = job.replace(simulation={"control_variates": False, "seed": 0, "antithetic": True})
+    payoffs = []
+    for wider in (1, 2):
+        widened = replace(scenario, memory=scenario.memory._replace(widening=wider))
+        task = make_task(plain, widened, "single")
+        state = task.state(task.outcomes(samples, "cpu", outcomes))
+        payoffs.append(job.contract.payoff(state, scenario))
+    change = payoffs[1] - payoffs[0]
+    most = abs(change.mean()) + 2 * change.std() / math.sqrt(len(change))
+    if not math.isfinite(most):
+        return 0.0, 0.0  # the run itself will say what is wrong
+    return float(payoffs[0].mean()), float(most / (2**0.5 - 1) / _bridge_deviation(scenario))
