@@ -65,7 +65,7 @@ def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
     return notes
 
 
-def coarseness(job: Job, scenario: Scenario, bias: float, estimate: Estimate) -> list[str]:
+def coarseness(job: Job, scenario: Scenario, bias: float, aim: float) -> list[str]:
     process = scenario.memory and scenario.memory.model
     untamed = (
         process and job.contract.bridges(scenario) and (process.hurst < 0.5 or not process.alpha)
@@ -76,7 +76,7 @@ def coarseness(job: Job, scenario: Scenario, bias: float, estimate: Estimate) ->
             "Between grid points these paths are not Brownian, so the chance of a touch is "
             f"approximate. The grid of {scenario.grid.steps:,} steps {size}."
         ]
-    if bias <= max(estimate.half_width, job.simulation.tolerance or 0) / 2:
+    if bias <= aim / 2:
         return []
     remedy = "; raise schedule.steps to see" if job.contract.free_grid else ""
     return [f"The grid of {scenario.grid.steps:,} steps {size}{remedy}."]

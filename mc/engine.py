@@ -1,10 +1,10 @@
 """Job -> grid -> blocks of paths -> moments -> result."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mc.job import Job
 from mc.prepare import Prepared, prepare
 from mc.refine import refined
 from mc.result import Reference, Result, Status
+from mc.scenario import Scenario
 from mc.task import Task, make_task
 
 ENDLESS = 2**62
@@ -31,19 +32,43 @@ def price(
     over its cluster.
     """
     prepared = prepare(job)
-    job, simulation = prepared.job, prepared.job.simulation
-    scenario, bias = refined(job, prepared.scenario)
+    if prepared.job.contract.exercise == "european":
+        run = _Run(prepared.job, *refined(prepared.job, prepared.scenario))
+        return _simulate(prepared, run, progress, client)
+    from mc.american.pricing import American
+
+    fitted = American(prepared)
+    run = _Run(fitted.job, fitted.scenario, fitted.bias, fitted.seconds, fitted.notes)
+    result = _simulate(prepared, run, progress, client)
+    return fitted.completed(result, lambda european: price(european, client=client))
+
+
+class _Run(NamedTuple):
+    """What is simulated in place of the job as it was asked."""
+
+    job: Job
+    scenario: Scenario
+    bias: float
+    spent: float = 0.0  # seconds
+    notes: Sequence[str] = ()
+
+
+def _simulate(
+    prepared: Prepared, run: _Run, progress: Callable[[Result], None] | None, client: Any
+) -> Result:
+    job, scenario, bias, simulation = run.job, run.scenario, run.bias, run.job.simulation
     precision = simulation.precision or accuracy.precision_needed(job, scenario)
     task = make_task(job, scenario, precision)
-    caveats = accuracy.caveats(job, scenario, task.hedged)
+    caveats = [*run.notes, *accuracy.caveats(job, scenario, task.hedged)]
     samples = range(-(-simulation.paths // task.walk.sides) if simulation.paths else ENDLESS)
-    events, reference = task.event_names(), job.contract.reference(scenario)
+    events, reference = task.event_names(), prepared.job.contract.reference(scenario)
 
     def report(total: Moments, unfinished: Status) -> Result:
         estimate = _estimate(task, total, simulation.confidence)
         tolerance = accuracy.tolerance(job, scenario, estimate)
         converged = estimate.samples == len(samples) or accuracy.reached(estimate, tolerance)
-        doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, bias, estimate)
+        aim = max(estimate.half_width, tolerance or 0)
+        doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, bias, aim)
         probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
         return Result(
             price=estimate.mean,
@@ -71,7 +96,7 @@ def price(
     total = None
     try:
         with backends.start(task, simulation, client) as backend:
-            started = time.perf_counter()
+            started = time.perf_counter() - run.spent
             with closing(backend.run(samples)) as batches:
                 for total in running_totals(batches):
                     late = time.perf_counter() - started >= simulation.max_seconds

@@ -17,6 +17,7 @@ from paths.hours import HOURS, Hours
 from paths.volume import weights_by_minute
 
 MAX_DISPERSION = 4.0
+MAX_FIT_PATHS = 2**17
 
 
 class Market(Section):
@@ -80,6 +81,8 @@ class Simulation(Section):
     devices: Annotated[tuple[Annotated[Whole, Field(ge=0)], ...], Field(min_length=1)] | None = None
     scheduler: str | None = None
     max_seconds: Annotated[Number, Field(gt=0)] = 300.0
+    upper_bound: bool = False
+    fit_paths: Annotated[Whole, Field(ge=2, le=MAX_FIT_PATHS)] | None = None
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -140,6 +143,13 @@ class Job(Section):
                 "schedule.steps applies only under continuous monitoring on the stylised clock; "
                 "this contract's own dates set its grid, so remove it"
             )
+        chooses = contract.exercise == "american" and not getattr(contract, "exercise_level", None)
+        for key in ("upper_bound", "fit_paths"):
+            if getattr(self.simulation, key) and not chooses:
+                raise JobError(
+                    f'simulation.{key} applies only with contract.exercise = "american", and no '
+                    "exercise_level; remove it"
+                )
         if contract.life is None:
             idle = {"schedule.days": self.schedule.days}
             cause = "only with contract.maturity: a dated contract takes its days from the calendar"

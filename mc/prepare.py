@@ -46,6 +46,7 @@ def prepare(job: Job) -> Prepared:
         grid = even_grid(contract.life, steps, contract.grid_dates())
     scenario = job.model.scenario(grid, market.spot, market.rate, market.dividend_yield)
     job.contract.check(scenario)
+    job = job.model_copy(update={"contract": job.contract.completed(scenario)})
     return Prepared(job, scenario, history, tuple(notes))
 
 

@@ -1,13 +1,13 @@
 """How fine a grid must be where the bridge is not exact, and what bias is left."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mc import accuracy
-from mc.job import Job
+from mc.job import Job, Simulation
 from mc.scenario import Scenario
 from mc.task import make_task
 from paths import even_grid
@@ -21,7 +21,13 @@ OUT_OF_REACH = 960  # steps, where no grid on the ladder is fine enough
 PILOT_SAMPLES, PILOT_STEPS = 4096, 2**20
 
 
-def refined(job: Job, scenario: Scenario) -> tuple[Scenario, float]:
+def on_steps(job: Job, scenario: Scenario, steps: int, dates: Sequence[float] = ()) -> Scenario:
+    """The same market on so many even steps, cut at the contract's dates and at these."""
+    grid = even_grid(scenario.grid.times[-1], steps, (*job.contract.grid_dates(), *dates))
+    return job.model.scenario(grid, scenario.spot, scenario.rate, scenario.dividend_yield)
+
+
+def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, float]:
     """The scenario on a grid that suits the tolerance, and the likely size of that grid's bias."""
     contract, process = job.contract, scenario.mfbm
     if process is None:
@@ -31,23 +37,21 @@ def refined(job: Job, scenario: Scenario) -> tuple[Scenario, float]:
     free = contract.free_grid and not job.schedule.steps
 
     def on(steps: int) -> Scenario:
-        life, dates = scenario.grid.times[-1], contract.grid_dates()
-        if scenario.memory is None:
-            dates = (*dates, *process.quantiles(life, steps))
-        grid = even_grid(life, steps, dates)
-        return job.model.scenario(grid, scenario.spot, scenario.rate, scenario.dividend_yield)
+        dates = () if scenario.memory else process.quantiles(scenario.grid.times[-1], steps)
+        return on_steps(job, scenario, steps, dates)
 
-    least = contract.default_steps
-    ladder = [max(steps, least) for steps in (LADDER if scenario.memory else MARKOV_LADDER)]
-    first = on(ladder[0]) if free else scenario
-    bias: Callable[[Scenario], float]
+    least = max(least, contract.default_steps)
+    ladder = sorted({max(steps, least) for steps in (LADDER if scenario.memory else MARKOV_LADDER)})
     if scenario.memory is None:
         price = 0.1 * scenario.spot * min(scenario.deviation, 1)  # well out of the money
         scale = min(contract.reach(scenario) / scenario.deviation, 20 * scenario.spot)
-        bias = lambda s: scale * _drift_error(process, s)  # noqa: E731
     else:
-        price, scale = _pilot(job, first)
-        bias = lambda s: scale * _bridge_error(s) + _lattice_bias(s)  # noqa: E731
+        price, scale = _pilot(job, on(ladder[0]) if free else scenario)
+
+    def bias(market: Scenario) -> float:
+        error = _bridge_error(market) if market.memory else _drift_error(process, market)
+        return scale * error + _lattice_bias(market)
+
     if not free:
         return scenario, bias(scenario)
     allowed = SHARE * (job.simulation.tolerance or accuracy.default_tolerance(price, scenario))
@@ -94,7 +98,7 @@ def _pilot(job: Job, scenario: Scenario) -> tuple[float, float]:
 
     assert scenario.memory
     samples = range(min(PILOT_SAMPLES, max(PILOT_STEPS // scenario.grid.steps, 256)))
-    plain = job.replace(simulation={"control_variates": False, "seed": 0, "antithetic": True})
+    plain = job.model_copy(update={"simulation": Simulation(control_variates=False)})
     payoffs = []
     for wider in (1, 2):
         widened = replace(scenario, memory=scenario.memory._replace(widening=wider))

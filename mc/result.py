@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -24,6 +24,32 @@ class Value:
 
 
 @dataclass(frozen=True, kw_only=True)
+class EarlyExercise:
+    """What goes beside an American price. A figure is None if it was not asked for, or cut off."""
+
+    interval_of: str  # what the result's price and interval refer to
+    lower_bound: float
+    upper_bound: float | None
+    upper_std_error: float | None
+    european: float | None
+    premium: float | None  # the lower bound, less the European price
+    premium_std_error: float | None
+    fit_paths: int
+    fit_seconds: float  # part of the result's `seconds`
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """Where the policy exercises, at each of the `times` when it may."""
+
+    times: Any
+    low: Any  # it does so while the spot lies between these two, which are NaN if it never does
+    high: Any
+    spots: Any
+    levels: Any  # times x spots: the stale WMA past which it does so, if the spot has stood still
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Answer:
     exercise: str
     job: "Job"  # with all that the history and the series code supplied
@@ -33,8 +59,10 @@ class _Answer:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        values = {k: asdict(v) if isinstance(v, Value) else v for k, v in values.items()}
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        values = {
+            k: asdict(v) if isinstance(v, Value | EarlyExercise) else v for k, v in values.items()
+        }
         job = self.job.model_dump(mode="json", exclude_none=True)
         return {"price": None} | values | {"job": job, "notes": list(self.notes)}
 
@@ -67,6 +95,8 @@ class Result(_Answer):
     reference: Value | None
     days: int
     steps: int
+    american: EarlyExercise | None = None
+    boundary: Boundary | None = field(default=None, repr=False, compare=False)
 
     @property
     def half_width(self) -> float:

@@ -43,6 +43,7 @@ class Program(NamedTuple):
     steps: tuple[Callable[..., Any], ...]
     state: tuple[Any, ...]  # named tuples of zeros, which give a kernel its types
     terms: tuple[Any, ...]
+    curves: int  # how many numbers follow a step's terms, for the contract to look up
     streams: tuple[int, ...]  # the normals that a step takes
     fed: bool  # whether array code supplies the first two of them
     real: str
@@ -62,18 +63,17 @@ class Program(NamedTuple):
     def has_ended(self) -> Callable[[Any], Any]:
         return _ended if self.ended_row >= 0 else _never
 
-    def advance(self) -> Callable[..., Any]:
-        model, volume, publish, own = self.steps
-        contract = adapted(own, self.state[3], self.real)
-        has_ended = self.has_ended()
+    def observe(self) -> Callable[..., Any]:
+        """The market's part of a step: its next state, and what a contract sees."""
+        model, volume, publish, _ = self.steps
 
         @portable
-        def advance(state: Any, z: tuple[Real, ...], sign: Real, terms: Any) -> Any:
+        def observe(state: Any, z: tuple[Real, ...], sign: Real, terms: Any) -> Any:
             price, move = model(state[0], sign * z[0], sign * z[1], terms[0])
             activity, shares = volume(state[1], sign * z[2], terms[1])
             window, news = publish(state[2], move.spot, move.average, shares, terms[2])
             clock = terms[4]
-            now = Now(
+            return (price, activity, window), Now(
                 step=clock.step,
                 time=clock.time,
                 length=clock.length,
@@ -89,7 +89,20 @@ class Program(NamedTuple):
                 published=news.fresh,
                 noise=sign * z[3],
             )
-            after = conform(state[3], contract(state[3], now, terms[3]))
+
+        return observe
+
+    def advance(self) -> Callable[..., Any]:
+        contract = adapted(self.steps[3], self.state[3], self.real)
+        observe, has_ended, looks = self.observe(), self.has_ended(), self.curves > 0
+
+        @portable
+        def advance(state: Any, z: tuple[Real, ...], sign: Real, terms: Any, curves: Any) -> Any:
+            (price, activity, window), now = observe(state, z, sign, terms)
+            if looks:
+                after = conform(state[3], contract(state[3], now, terms[3], curves))
+            else:
+                after = conform(state[3], contract(state[3], now, terms[3]))
             return price, activity, window, state[3] if has_ended(state) else after
 
         return advance
@@ -140,10 +153,13 @@ def plan_walk(
     clock = Clock(
         1 + np.arange(grid.steps), grid.times[1:], np.diff(grid.times), scenario.discount[1:]
     )
+    curves = np.empty((grid.steps, 0)) if own.curves is None else own.curves
+    columns = *(rule.table(grid.steps) for rule in rules), np.column_stack(clock), curves
     program = Program(
         steps=tuple(rule.step for rule in rules),
         state=filled(tuple(rule.start for rule in rules), zero),
         terms=filled((*(rule.terms for rule in rules), clock), zero),
+        curves=curves.shape[1],
         streams=tuple(int(stream) for stream in STEP_STREAMS if wanted[stream]),
         fed=fed,
         real=real,
@@ -157,7 +173,7 @@ def plan_walk(
     return Walk(
         program,
         np.array([value for rule in rules for value in rule.start], real),
-        np.column_stack([*(rule.table(grid.steps) for rule in rules), *clock]).astype(real),
+        np.concatenate(columns, axis=1, dtype=real),
         seed,
         sides,
         Stored(contract.function, scenario, market, seed, sides, real)

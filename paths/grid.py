@@ -29,13 +29,18 @@ class Grid:
     traded: Array  # how much of that quarter-hour lies ahead: 1, but for the first step
     joined: Array  # whether the window that ends with the step holds the quarter-hour before
     publishes: Array  # whether a WMA is published at the step's end
-    settlement: float  # years until a payoff at expiry is paid
+    settles: Array  # years until a payoff is paid that is fixed at each of the times
     days: int
     hours: Hours
 
     @property
     def steps(self) -> int:
         return len(self.slot)
+
+    @property
+    def settlement(self) -> float:
+        """Years until a payoff at expiry is paid."""
+        return float(self.settles[-1])
 
 
 class _Step(NamedTuple):
@@ -64,7 +69,7 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
     steps = [step for weekday in weekdays for step in _day(hours, weekday)]
     slot, joined, publishes = map(np.array, zip(*steps, strict=True))
     times = np.linspace(0, maturity, len(steps) + 1)
-    return Grid(times, times, slot, np.ones(len(steps)), joined, publishes, maturity, days, hours)
+    return Grid(times, times, slot, np.ones(len(steps)), joined, publishes, times, days, hours)
 
 
 def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) -> Grid:
@@ -83,7 +88,7 @@ def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) ->
     always = np.ones(len(times) - 1, bool)
     traded = np.diff(times) * steps / maturity if maturity else 1.0 * always
     days = max(1, round(JSX_2004.days_per_year * maturity))
-    return Grid(times, times, 0 * always, traded, ~always, always, maturity, days, JSX_2004)
+    return Grid(times, times, 0 * always, traded, ~always, always, times, days, JSX_2004)
 
 
 def trading_days(
@@ -117,13 +122,16 @@ def dated_grid(
         return moment.timestamp() - start.timestamp()
 
     rows: list[tuple[float, float, float, int, bool, bool]] = []
+    settles: list[float] = []
     days, reached, length = 0, 0.0, 60.0 * hours.interval
     for count, day in enumerate(trading_days(start.date(), holidays, hours)):
+        steps = _day(hours, day.weekday())
+        # What earlier days have fixed is paid at this one's close.
+        settles += [ahead(day, steps[-1].slot) + length] * (len(rows) - len(settles))
         if day > expiry:
             break
         if count == MAX_DAYS:
             raise ValueError(f"a grid holds at most {MAX_DAYS:,} trading days")
-        steps = _day(hours, day.weekday())
         days += day == expiry or ahead(day, steps[-1].slot) + length > 0
         for step in steps:
             begins = ahead(day, step.slot)
@@ -142,7 +150,7 @@ def dated_grid(
         traded=parts,
         joined=joined,
         publishes=publishes,
-        settlement=ahead(day, slot[-1].item() + hours.interval) / SECONDS_PER_YEAR,
+        settles=np.r_[settles[0], settles] / SECONDS_PER_YEAR,
         days=days,
         hours=hours,
     )

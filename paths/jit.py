@@ -9,6 +9,8 @@ from pickle import UnpicklingError
 from typing import Any, cast
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
 from paths import portable
@@ -76,9 +78,30 @@ def _conform(context: Any, state: Any, values: Any) -> Any:
     return state(state, values), generate
 
 
+def tagged(access: Any, kind: str) -> Any:
+    """Promise that this load or store never meets one of another kind.
+
+    Without that, a loop that both stores and looks up at varying places is not vectorised.
+    """
+    add, zero = access.module.add_metadata, ir.IntType(64)(0)
+    node = add([kind, add(["wma-mc"]), zero])
+    access.set_metadata("tbaa", add([node, node, zero]))
+    return access
+
+
+@intrinsic
+def _look(context: Any, curves: Any, cell: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return tagged(builder.load(builder.gep(arguments[0], arguments[1:], True)), "curves")
+
+    return curves.dtype(curves, types.int32), generate
+
+
 _COMMON: dict[Any, Callable[..., Any]] = {
     portable.conform: lambda state, values: lambda state, values: _conform(state, values),
+    portable.larger: lambda a, b: lambda a, b: a if a > b else b,
     portable.like: _like,
+    portable.look: lambda curves, cell: lambda curves, cell: _look(curves, cell),
     portable.sqrt: lambda x: lambda x: math.sqrt(x),
     portable.where: lambda condition, yes, no: lambda condition, yes, no: yes if condition else no,
 }

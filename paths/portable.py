@@ -35,6 +35,10 @@ def where(condition: Any, yes: Real, no: Real) -> Real:
     return chosen[()]
 
 
+def larger(a: Real, b: Real) -> Real:
+    return np.maximum(a, b)
+
+
 def conform(state: Any, values: Any) -> Any:
     """The values as a tuple of the state's class and precision."""
     return state._make(old.dtype.type(new) for old, new in zip(state, values, strict=True))
@@ -55,6 +59,11 @@ def sqrt(x: Real) -> Real:
 def sincos(angle: Real) -> tuple[Real, Real]:
     """Sine and cosine, for |angle| <= pi / 2."""
     return np.sin(angle), np.cos(angle)
+
+
+def look(curves: Array, cell: Word) -> Real:
+    """One number of a step's curves, at an int32 index that may differ from path to path."""
+    return np.take(curves, cell)
 
 
 def at(table: Array, steps: Array) -> Array:

@@ -30,11 +30,13 @@ class Rule(NamedTuple):
     """`step(state, *inputs, terms)` advances one path by one step.
 
     `start` and `terms` are named tuples of numbers. A term may also be an array, a value a step.
+    With `curves`, a row of numbers a step, the step takes that row too, and can `look` into it.
     """
 
     step: Callable[..., Any]
     start: Any
     terms: Any = NoTerms()
+    curves: Array | None = None
 
     def table(self, steps: int) -> Array:
         """The terms, a row a step."""

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import mc
+from mc.american.holder import Holder
 from mc.prepare import prepare
 from mc.task import make_task
 
@@ -45,7 +46,10 @@ def dated(time, expiry, **changes):
 
 def task_of(case, precision):
     prepared = prepare(case)
-    return make_task(prepared.job, prepared.scenario, precision)
+    case, scenario = prepared.job, prepared.scenario
+    if case.contract.exercise == "american":  # with no policy yet, but the same kernel
+        case = case.model_copy(update={"contract": Holder.of(case.contract)})
+    return make_task(case, scenario, precision)
 
 
 def assert_close(result, value, error=0.0, *, band):

@@ -12,6 +12,8 @@ JOBS = sorted((ROOT / "configs").glob("*.toml"))
 def shortened(job, paths):
     if paths < 1000 and job.contract.maturity:
         job = job.replace(schedule={"days": 2})
+    if job.contract.exercise == "american":
+        job = job.replace(simulation={"fit_paths": 500, "upper_bound": False})
     return job.replace(simulation={"paths": paths, "backend": "cpu"})
 
 

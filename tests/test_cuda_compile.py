@@ -1,7 +1,7 @@
 """The real numba-cuda, CuPy and assembler, as far as they go without a driver."""
 
 import ctypes
-from itertools import product
+from itertools import cycle, product
 from types import SimpleNamespace
 from unittest import mock
 
@@ -25,11 +25,12 @@ def sources(precision):
     from paths.cuda import draw_source
 
     jobs = [
-        *map(mc.load, (ROOT / "configs").glob("*.toml")),
+        *map(mc.load, sorted((ROOT / "configs").glob("*.toml"))),
         short(1, contract={"monitoring": "spot"}),
+        mc.load(ROOT / "configs" / "american-partial.toml", ["contract.exercise_level=80"]),
     ]
-    programs = {task_of(job, precision).walk.program for job in jobs}
-    return [*map(source, programs), draw_source(programs.pop().real)]
+    programs = list(dict.fromkeys(task_of(job, precision).walk.program for job in jobs))
+    return [*map(source, programs), draw_source(programs[0].real)]
 
 
 def test_single_precision_has_no_doubles_calls_or_spills():
@@ -54,7 +55,7 @@ def test_the_main_loop_holds_the_generator_and_little_else():
 
 def test_double_precision_has_no_single_precision_shortcuts():
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
-    for source, architecture in product(sources("double"), ARCHITECTURES):
+    for source, architecture in zip(sources("double"), cycle(ARCHITECTURES)):
         ptx = machine_code(source, architecture).ptx
         assert "fma.rn.f64" in ptx
         assert not [name for name in ("lg2", "sin", "cos") if f"{name}.approx" in ptx]

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mc.backends.tuples import load, store
+from mc.backends.tuples import load, onward, store
 from mc.walk import Program
 from paths.cpu import compiled, wide_vectors
 from paths.philox import STEP_STREAMS, normal_pair, words
 from paths.portable import Array, portable
+from paths.rule import flatten
 
 LANES = 128  # a constant, so that the rows of a tile provably do not overlap
 STRETCH = 64  # steps between two sweeps for ended paths; a multiple of 4
@@ -64,6 +65,7 @@ def kernel(program: Program) -> Callable[..., None]:
     real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
     blank_noise = (real(0),) * len(STEP_STREAMS)
     width, depth = sum(map(len, blank_state)), len(blank_noise)
+    columns = len(flatten(blank_terms))
 
     def walk(
         out: Array, start: Array, table: Array, ends: Array, means: Array, seed: int, first: int
@@ -100,12 +102,14 @@ def kernel(program: Program) -> Callable[..., None]:
                                     cell = (4 * stream + 2 * pair) * LANES + lane
                                     store(normal_pair(a, b, real(1)), noise, cell, LANES)
                     terms = load(blank_terms, table, step * table.shape[1], 1)
+                    curves = onward(table, step * table.shape[1] + columns)
                     for side in range(sides):  # a mirrored pair shares its normals
                         for lane in range(LANES):
                             z = load(blank_noise, noise, step % 4 * LANES + lane, 4 * LANES)
                             cell = (tile * rows + side * width) * LANES + lane
                             before = load(blank_state, state, cell, LANES)
-                            store(advance(before, z, real(1 - 2 * side), terms), state, cell, LANES)
+                            after = advance(before, z, real(1 - 2 * side), terms, curves)
+                            store(after, state, cell, LANES)
             if ended >= 0 or end == len(table):
                 live = _retire(out, state, owner, first, live, -1 if end == len(table) else ended)
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numba import cuda
 
-from mc.backends.tuples import load, store
+from mc.backends.tuples import load, onward, store
 from mc.walk import Program
 from paths.cuda import Source
 from paths.philox import four_normals
@@ -32,7 +32,8 @@ def source(program: Program) -> Source:
     real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
     has_means, has_volumes, has_spares = (stream in program.streams for stream in (1, 2, 3))
     fed = program.fed
-    unused, columns = (real(np.nan),) * 4, len(flatten(blank_terms))
+    unused, plain = (real(np.nan),) * 4, len(flatten(blank_terms))
+    columns = plain + program.curves
 
     def walk(
         out: Array,
@@ -63,8 +64,10 @@ def source(program: Program) -> Source:
             spares = four_normals(seed, path, group, 3, one) if has_spares else unused
             for offset in range(4):
                 if 4 * group + offset < steps:
-                    terms = load(blank_terms, table, (4 * group + offset) * columns, 1)
-                    state = advance(state, (ends[0], means[0], volumes[0], spares[0]), sign, terms)
+                    row = (4 * group + offset) * columns
+                    terms, curves = load(blank_terms, table, row, 1), onward(table, row + plain)
+                    z = ends[0], means[0], volumes[0], spares[0]
+                    state = advance(state, z, sign, terms, curves)
                 ends, means = _rotated(ends), _rotated(means)
                 volumes, spares = _rotated(volumes), _rotated(spares)
             if has_ended(state):

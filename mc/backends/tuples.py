@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic, overload
 
-from paths.jit import INLINE
+from paths.jit import INLINE, tagged
 from paths.portable import Array
 
 
@@ -40,6 +40,11 @@ def store(value: Any, array: Array, first: int, stride: int) -> None:
     write(value)
 
 
+def onward(array: Array, first: int) -> Array:
+    """The cells from array[first] on, for `paths.portable.look`. Compiled, it is a bare pointer."""
+    return array[int(first) :]
+
+
 def _cells(
     context: Any, builder: Any, kind: Any, array: Any, first: Any, stride: Any
 ) -> Iterator[Any]:
@@ -58,7 +63,7 @@ def _load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
         def read(kind: Any) -> Any:
             if isinstance(kind, types.BaseTuple):
                 return context.make_tuple(builder, kind, [read(part) for part in kind])
-            return builder.load(next(cells))
+            return tagged(builder.load(next(cells)), "lanes")
 
         return read(blank)
 
@@ -75,7 +80,8 @@ def _store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any
                 for index, part in enumerate(kind):
                     write(part, builder.extract_value(item, index))
             else:
-                builder.store(context.cast(builder, item, kind, array.dtype), next(cells))
+                number = context.cast(builder, item, kind, array.dtype)
+                tagged(builder.store(number, next(cells)), "lanes")
 
         write(value, arguments[0])
         return context.get_dummy_value()
@@ -83,7 +89,17 @@ def _store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any
     return types.none(value, array, types.intp, types.intp), generate
 
 
+@intrinsic
+def _onward(context: Any, array: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, start = arguments
+        return next(_cells(context, builder, array, values, start, start))
+
+    return types.CPointer(array.dtype)(array, types.intp), generate
+
+
 for _plain, _compiled in {
+    onward: lambda array, first: lambda array, first: _onward(array, first),
     load: lambda blank, array, first, stride: (
         lambda blank, array, first, stride: _load(blank, array, first, stride)
     ),

@@ -72,13 +72,14 @@ def _print(answer: Any, as_json: bool, for_a_person: Callable[[Any], str]) -> No
 
 @main.command()
 @takes_job
-def price(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
+@click.option("--upper-bound", is_flag=True, help="Bound an American price from above too.")
+def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: bool) -> None:
     """Price a job by simulation, with a confidence interval."""
     import mc
     from mc.cli import show
     from mc.cli.progress import progress_bar
 
-    loaded = mc.load(job, overrides)
+    loaded = mc.load(job, overrides + ("simulation.upper_bound=true",) * upper_bound)
     with progress_bar() as progress:
         result = mc.price(loaded, progress=progress)
     _print(result, as_json, show.result)
@@ -89,9 +90,9 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
 
 @main.command()
 @takes_job
-@click.option("--method", help="crank-nicolson, implicit or explicit; sets reference.method.")
+@click.option("--method", help="crank-nicolson, implicit, explicit or binomial.")
 def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
-    """Price a job without simulation: in closed form, or by its PDE."""
+    """Price a job without simulation: in closed form, by its PDE or on a tree."""
     import mc
     from mc.cli import show
 

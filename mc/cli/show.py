@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 from mc.result import Reference, Result
@@ -27,6 +28,7 @@ def result(run: Result) -> str:
         ("Price", f"{with_error(run.price, run.half_width)} per share"),
         (f"{100 * run.confidence:g} % interval", interval),
     ]
+    rows += _early_exercise(run, places)
     for event, probability in run.probabilities.items():
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
@@ -45,6 +47,29 @@ def result(run: Result) -> str:
         effort += f", variance cut {cut:,.{int(cut < 10)}f} times"
     setting = f"{run.backend}, {run.precision} precision, seed {run.seed}, {run.status}"
     return _table(rows, _inputs(run), [("Simulation", effort), ("", setting)])
+
+
+def _early_exercise(run: Result, places: int) -> list[Row]:
+    if not (american := run.american):
+        return []
+    z = NormalDist().inv_cdf((1 + run.confidence) / 2)
+
+    def shown(value: float, std_error: float | None) -> str:
+        return f"{value:,.{places}f} +- {z * (std_error or 0):,.{places}f}"
+
+    if american.interval_of != "lower bound":
+        rows = [("", "of the constant policy, which the best policy can beat")]
+    else:
+        rows = [("", "of the lower bound: the value of a fitted policy on fresh paths")]
+    if upper := american.upper_bound:
+        gap = f", {100 * (upper / run.price - 1):.2f} % above it" if run.price else ""
+        rows.append(("Upper bound", shown(upper, american.upper_std_error) + gap))
+    if american.european is not None and american.premium is not None:
+        premium = shown(american.premium, american.premium_std_error)
+        rows.append(("Premium", f"{premium} over the European {american.european:,.{places}f}"))
+    if run.grid_bias >= 10**-places:
+        rows.append(("Grid", f"may cost about {run.grid_bias:.{places}f}, outside the interval"))
+    return rows
 
 
 def reference(answer: Reference) -> str:

@@ -1,14 +1,25 @@
 """A call or put that a barrier above or below knocks in or out, perhaps only inside a window."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from mc.contracts.base import Monitoring, Right
 from mc.contracts.single_barrier import SingleBarrier
 from mc.errors import JobError
 from mc.reference.barrier import BarrierOption
+from mc.reference.constant_policy import best_level, constant_policy, has_closed_form
+from mc.reference.rights import Rights
+from mc.result import Value
+from mc.scenario import Scenario
 from mc.section import Amount, AnyCase, Level, Number
+
+
+def _level_or_best(value: Any, validate: Any) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError('must be a price above 0, or "best"') from None
 
 
 class Barrier(SingleBarrier):
@@ -23,6 +34,9 @@ class Barrier(SingleBarrier):
     rebate: Amount = 0.0  # a knock-out's is paid at the hit, a knock-in's at expiry
     window: Annotated[tuple[Number, ...], Field(max_length=2)] | None = None  # in years
     monitoring: Monitoring = "continuous"
+    exercise_level: (
+        Annotated[Level | Literal["best"], AnyCase, WrapValidator(_level_or_best)] | None
+    ) = None
 
     @property
     def option(self) -> BarrierOption:
@@ -45,8 +59,49 @@ class Barrier(SingleBarrier):
     def hit_name(self) -> str:
         return f"knock_{self.knock}"
 
+    @property
+    def rights(self) -> Rights | None:
+        level = self.exercise_level
+        return Rights(level=float(level)) if level else super().rights
+
+    def completed(self, scenario: Scenario) -> Self:
+        if self.exercise_level != "best":
+            return self
+
+        def value(level: float) -> float:
+            return self.model_copy(update={"exercise_level": level}).reference(scenario).price
+
+        return self.model_copy(update={"exercise_level": best_level(value, self.option, scenario)})
+
+    def reference(self, scenario: Scenario) -> Value:
+        rights, option = self.rights, self.option
+        if not (rights and rights.level and has_closed_form(option, rights.level, scenario)):
+            return super().reference(scenario)
+        price = constant_policy(option, rights.level, scenario)
+        return self._labelled(Value(price, "closed form (Jun and Ku 2017)"), scenario)
+
     def grid_dates(self) -> tuple[float, ...]:
         return self.window or ()
+
+    @model_validator(mode="after")
+    def _level_can_be_followed(self) -> Self:
+        level = self.exercise_level
+        if level and self.exercise_dates:
+            raise JobError(
+                "contract.exercise_level and contract.exercise_dates are alternatives; keep one"
+            )
+        if level and self.monitoring != "continuous":
+            raise JobError(
+                "contract.exercise_level watches the spot, so it needs contract.monitoring = "
+                '"continuous"; set that, or remove the key'
+            )
+        if isinstance(level, float) and not self.option.intrinsic(level):
+            side = "above" if self.right == "call" else "below"
+            raise JobError(
+                f"contract.exercise_level = {level:g}: a {self.right} pays nothing there; "
+                f"move it {side} the strike, {self.strike:g}"
+            )
+        return self
 
     @model_validator(mode="after")
     def _window_inside_life(self) -> Self:

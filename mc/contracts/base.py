@@ -50,6 +50,7 @@ class Contract(Section):
 
     section: ClassVar[str] = "contract"
     default_steps: ClassVar[int] = 100  # under continuous monitoring
+    early_exercise: ClassVar[bool] = False  # whether it may be American
 
     maturity: Annotated[Number, Field(ge=0, le=MAX_YEARS)] | None = None
     expiry: Day | None = None
@@ -61,8 +62,11 @@ class Contract(Section):
     def _is_priced(self) -> Self:
         if self.maturity is not None and self.expiry:
             raise JobError("contract.maturity and contract.expiry are alternatives; keep one")
-        if self.exercise == "american":
-            raise JobError('contract.exercise = "american" is not available; use "european"')
+        if self.exercise == "american" and not self.early_exercise:
+            raise JobError(
+                'contract.exercise = "american" is for the types indonesian, vanilla and barrier; '
+                'use "european"'
+            )
         if (self.monitoring == "discrete") != bool(self.monitoring_dates):
             raise JobError(
                 'contract.monitoring_dates and contract.monitoring = "discrete" go together; '
@@ -115,6 +119,10 @@ class Contract(Section):
         terms = self.model_dump(exclude={"exercise"}, exclude_none=True)
         shared = {key: terms.pop(key) for key in Contract.model_fields if key in terms}
         return {"type": type(self).__name__} | terms | shared
+
+    def completed(self, scenario: Scenario) -> Self:
+        """The contract with any term worked out that the job left to the market."""
+        return self
 
     def check(self, scenario: Scenario) -> None:
         """Raise a JobError if the terms make no sense in this market."""

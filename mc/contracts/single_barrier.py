@@ -7,25 +7,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mc.contracts import controls, watch
-from mc.contracts.base import BuiltIn
-from mc.reference.barrier import BarrierOption
-from mc.reference.induction import barrier_problem
+from mc.contracts.call_or_put import CallOrPut
 from mc.reference.law import Law
-from mc.reference.solver import Solver, solve
+from mc.reference.rights import inside
+from mc.reference.solver import Solver
 from mc.result import Value
 from mc.scenario import Scenario
 from paths.portable import Array, at
 from paths.rule import Rule
 
-SLACK = 1e-9  # of the life: a date this close to an end of the window is on it
 
-
-class SingleBarrier(BuiltIn):
+class SingleBarrier(CallOrPut):
     source: ClassVar[str]  # of the closed form
-
-    @property
-    @abstractmethod
-    def option(self) -> BarrierOption: ...
 
     @property
     @abstractmethod
@@ -36,12 +29,12 @@ class SingleBarrier(BuiltIn):
         return self.option.strike, self.option.barrier
 
     def rule(self, scenario: Scenario) -> Rule:
-        option, inside = self.option, self._inside(scenario)
+        option, counts = self.option, self._inside(scenario)
         if self.monitoring == "continuous":
-            terms = watch.Bridge.of(scenario, option.side, option.barrier, inside[1:] & inside[:-1])
+            terms = watch.Bridge.of(scenario, option.side, option.barrier, counts[1:] & counts[:-1])
             step = watch.survive_or_pay if self._times_the_hit(scenario) else watch.survive
             return Rule(step, watch.Survival(), terms)
-        look = watch.Look(option.side, option.barrier, inside[1:])
+        look = watch.Look(option.side, option.barrier, counts[1:])
         if option.knock_in:
             return Rule(watch.knock_in, watch.In(), look)
         return Rule(watch.knock_out, watch.Out(), look)
@@ -52,7 +45,7 @@ class SingleBarrier(BuiltIn):
             level, at_hit = scenario.spot * np.exp(state.log_return), state.paid
         else:
             level, at_hit = state.level, hit * at(scenario.discount, state[0])
-        vanilla = np.maximum(option.sign * (level - option.strike), 0)
+        vanilla = option.intrinsic(level)
         if option.knock_in:
             return at_expiry * (hit * vanilla + (1 - hit) * option.rebate)
         rebate = option.rebate * (at_hit if option.paid_at_hit else hit * at_expiry)
@@ -111,13 +104,9 @@ class SingleBarrier(BuiltIn):
         return super().reach(scenario) + jump * scenario.near(option.barrier)
 
     def reference(self, scenario: Scenario) -> Value:
-        if scenario.mfbm:
+        if scenario.mfbm or self.rights:
             return self.on_mesh(scenario, Solver())
         return self._labelled(self._closed_form(scenario), scenario)
-
-    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
-        value = solve(barrier_problem(self.option, scenario), scenario, solver)
-        return self._labelled(value or self._closed_form(scenario), scenario)
 
     def _closed_form(self, scenario: Scenario) -> Value:
         method = f"closed form ({self.source})" if self.option.always_watched else "quadrature"
@@ -126,9 +115,7 @@ class SingleBarrier(BuiltIn):
     def _labelled(self, value: Value, scenario: Scenario) -> Value:
         if self.monitoring != "continuous":
             value = value.approximating("continuous-spot")
-        elif self.maturity is None:  # interest and variance run on different clocks
-            value = value.approximating("constant-drift")
-        return value.approximating("Markov") if scenario.memory else value
+        return super()._labelled(value, scenario)
 
     def _bridge_controls(self, state: watch.Survival, scenario: Scenario) -> list[Array]:
         """Not the closed form: it would be the payoff itself, and leave nothing to simulate."""
@@ -151,9 +138,7 @@ class SingleBarrier(BuiltIn):
 
     def _inside(self, scenario: Scenario) -> Array:
         """Whether each time of the grid lies in the window."""
-        times, (opens, closes) = scenario.grid.times, self.option.window
-        share = times / times[-1] if times[-1] else np.linspace(0, 1, len(times))
-        return (opens < closes) & (share >= opens - SLACK) & (share <= closes + SLACK)
+        return inside(scenario.grid.times, self.option.window)
 
     def _closing(self, scenario: Scenario) -> int:
         """The last time of the grid in the window, or else the last of all."""

@@ -3,13 +3,12 @@
 import math
 from typing import Annotated, Literal, NamedTuple
 
-import numpy as np
-
 from mc.contracts import controls
-from mc.contracts.base import BuiltIn, Now, Right
-from mc.reference.induction import vanilla_problem
+from mc.contracts.base import Now, Right
+from mc.contracts.call_or_put import CallOrPut
+from mc.reference.barrier import BarrierOption
 from mc.reference.law import Law
-from mc.reference.solver import Solver, solve
+from mc.reference.solver import Solver
 from mc.result import Value
 from mc.scenario import Scenario
 from mc.section import AnyCase, Level
@@ -27,7 +26,7 @@ def step(state: State, now: Now, terms: object) -> State:
     return State(now.log_return, now.level)
 
 
-class Vanilla(BuiltIn):
+class Vanilla(CallOrPut):
     type: Annotated[Literal["vanilla"], AnyCase] = "vanilla"
     right: Right
     strike: Level
@@ -36,6 +35,10 @@ class Vanilla(BuiltIn):
     @property
     def sign(self) -> int:
         return 1 if self.right == "call" else -1
+
+    @property
+    def option(self) -> BarrierOption:
+        return BarrierOption.vanilla(self.sign, self.strike)
 
     @property
     def on_exchange(self) -> bool:
@@ -49,7 +52,7 @@ class Vanilla(BuiltIn):
         return Rule(step, State())
 
     def payoff(self, state: State, scenario: Scenario) -> Array:
-        return scenario.settlement_discount * np.maximum(self.sign * (state.level - self.strike), 0)
+        return scenario.settlement_discount * self.option.intrinsic(state.level)
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         return 0.0, math.inf if self.sign > 0 else self.strike * scenario.settlement_discount
@@ -67,13 +70,17 @@ class Vanilla(BuiltIn):
         return scenario.delivery * controls.stock(Law.of(scenario), state.log_return)
 
     def reference(self, scenario: Scenario) -> Value:
+        if self.rights:
+            return self.on_mesh(scenario, Solver())
+        return self._labelled(self._closed_form(scenario), scenario)
+
+    def _closed_form(self, scenario: Scenario) -> Value:
         mean = Law.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
         price = max(scenario.settlement_discount * float(mean), 0.0)
-        return self._labelled(Value(price, "closed form (Black and Scholes 1973)"))
+        return Value(price, "closed form (Black and Scholes 1973)")
 
-    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
-        value = solve(vanilla_problem(self.sign, self.strike, scenario), scenario, solver)
-        return self._labelled(value) if value else self.reference(scenario)
-
-    def _labelled(self, value: Value) -> Value:
-        return value.approximating("spot-settled") if self.monitoring == "wma" else value
+    def _labelled(self, value: Value, scenario: Scenario) -> Value:
+        if self.monitoring == "wma":
+            value = value.approximating("spot-settled")
+        # Only the last spot's law counts, unless the holder may exercise before.
+        return super()._labelled(value, scenario) if self.rights else value

@@ -86,7 +86,7 @@ class Survival(NamedTuple):
 
 
 @portable
-def _gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
+def gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
     start, end = terms.barrier - now.previous_log_return, terms.barrier - now.log_return
     return terms.side * start, terms.side * end
 
@@ -94,7 +94,7 @@ def _gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
 @portable
 def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
     """Enough where the time of the hit does not matter."""
-    start, end = _gaps(now, terms)
+    start, end = gaps(now, terms)
     spared = like(start, 1) - terms.watched * crossing(start, end, now.variance)
     closing = where(terms.watched > 0, now.log_return, state.closing)
     return Survival(state.alive * spared, state.paid, state.held, closing, now.log_return)
@@ -102,7 +102,7 @@ def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
 
 @portable
 def survive_or_pay(state: Survival, now: Now, terms: Bridge) -> Survival:
-    start, end = _gaps(now, terms)
+    start, end = gaps(now, terms)
     hit = state.alive * terms.watched * crossing(start, end, now.variance)
     unit = terms.discount * hit_discount(start, end, now.variance, terms.interest, now.noise)
     stock = terms.shrink * hit_discount(start, end, now.variance, terms.growth, now.noise)

@@ -26,6 +26,14 @@ class BarrierOption(NamedTuple):
     def always_watched(self) -> bool:
         return self.window == (0.0, 1.0)
 
+    @classmethod
+    def vanilla(cls, sign: int, strike: float) -> "BarrierOption":
+        """With a barrier that is never watched."""
+        return cls(sign, strike, sign, strike, False, 0.0, False, window=(0.0, 0.0))
+
+    def intrinsic(self, price: Array) -> Array:
+        return np.maximum(self.sign * (price - self.strike), 0)
+
     def value(self, scenario: Scenario) -> float:
         law, at_expiry = Law.of(scenario), scenario.settlement_discount
         vanilla = law.vanilla(self.sign, scenario.spot, self.strike)

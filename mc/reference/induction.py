@@ -1,51 +1,97 @@
 """The contracts' terms, as backward inductions on a mesh."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mc.reference.barrier import BarrierOption
 from mc.reference.pde import Mesh
+from mc.reference.rights import Rights, Timetable
 from mc.reference.solver import Problem
 from mc.scenario import Scenario
+from paths.portable import Array
 
 
-def vanilla_problem(sign: int, strike: float, scenario: Scenario) -> Problem:
-    never = BarrierOption(sign, strike, sign, strike, False, 0.0, False, window=(0.0, 0.0))
-    return barrier_problem(never, scenario)
-
-
-def barrier_problem(option: BarrierOption, scenario: Scenario) -> Problem:
-    life, spot = scenario.grid.times[-1], scenario.spot
-    opens, closes = (share * life for share in option.window)
+def barrier_problem(option: BarrierOption, scenario: Scenario, rights: Rights | None) -> Problem:
     delay = scenario.settlement_discount / scenario.discount[-1]
 
     def value(mesh: Mesh) -> float:
-        times = mesh.timeline.times
-        last = len(times) - 1
-        vanilla = delay * np.maximum(option.sign * (mesh.prices(last) - option.strike), 0)
-        values = np.full_like(vanilla, delay * option.rebate) if option.knock_in else vanilla
+        table = Timetable.continuous(mesh.timeline.times, option.window, rights, delay)
+        held, pending = deque(induce(option, mesh, table, within_steps=table.escapes), 1)[0]
+        later = (mesh.at_spot(values, scenario.spot) for values in (held, pending))
+        return at_start(option, scenario, table, *later)
 
-        def on_hit(index: int) -> float:
-            wait = delay * math.exp(-scenario.rate * (life - times[index]))
-            return vanilla if option.knock_in else option.rebate * (option.paid_at_hit or wait)
-
-        for step in reversed(range(last)):
-            watched = opens < (times[step] + times[step + 1]) / 2 < closes
-            hit = watched & mesh.past(step + 1, option.side, option.barrier)
-            values = np.where(hit, on_hit(step + 1), values)
-            if option.knock_in:
-                vanilla = mesh.back(vanilla, step)
-            hit = watched & mesh.past(step, option.side, option.barrier)
-            values = mesh.back(values, step, hit, on_hit(step))
-        return mesh.at_spot(values, spot)
-
-    problem = Problem(value, (option.barrier, option.strike), option.window)
+    level, dates = (rights.level, rights.shares) if rights else (None, ())
+    levels = option.barrier, *([level] if level else []), option.strike
+    free, projected = bool(rights), bool(rights and rights.any_moment)
+    problem = Problem(value, levels, (*option.window, *dates), free=free, projected=projected)
     if option.knock_in or not option.always_watched:
         return problem
     low, high = (0, option.barrier) if option.side > 0 else (option.barrier, math.inf)
     return problem._replace(low=low, high=high)
+
+
+def induce(
+    option: BarrierOption, mesh: Mesh, table: Timetable, within_steps: bool = False
+) -> Iterator[tuple[Array, Array]]:
+    """What is yet to come, at each time from the last to the first, once that time has passed.
+
+    The two values are of the option as held, and of a knock-in that is still pending.
+    """
+    times, rate, delay = mesh.timeline.times, mesh.timeline.rate, table.delay
+    last = len(times) - 1
+    wait = 1.0 if option.paid_at_hit else delay[-1] * np.exp(-rate * (times[-1] - times))
+    rebate = np.broadcast_to(option.rebate * wait, len(times))
+
+    def exercised(index: int) -> tuple[Array, Array]:
+        reached = mesh.past(index, option.sign, table.level) if table.level else False
+        return reached, delay[index] * option.intrinsic(mesh.prices(index))
+
+    def on_hit(index: int, price: Array) -> Array:
+        return np.maximum(rebate[index], table.escapes * delay[index] * option.intrinsic(price))
+
+    held = np.zeros_like(mesh.prices(last))
+    pending = held + option.knock_in * delay[-1] * option.rebate
+    reached, taken = exercised(last)
+    for index in range(last, 0, -1):
+        yield held, pending
+        held = np.maximum(held, taken) if table.exercise[index] else held
+        watched = table.watched[index]
+        hit = table.looks[index] and mesh.past(index, option.side, option.barrier)
+        if option.knock_in:
+            held = np.where(reached, taken, held)
+            pending = np.where(hit, held, pending)
+        else:
+            price = option.barrier if watched else mesh.prices(index)
+            held = np.where(reached, taken, np.where(hit, on_hit(index, price), held))
+        step, (reached, taken) = index - 1, exercised(index - 1)
+        hit = watched and mesh.past(step, option.side, option.barrier)
+        floor = taken if within_steps else None
+        if option.knock_in:
+            held = mesh.back(held, step, reached, taken, floor)
+            pending = mesh.back(pending, step, hit, held)
+        else:
+            pins = np.where(reached, taken, on_hit(step, option.barrier))
+            held = mesh.back(held, step, reached | hit, pins, floor)
+    yield held, pending
+
+
+def at_start(
+    option: BarrierOption, scenario: Scenario, table: Timetable, held: float, pending: float
+) -> float:
+    """Today's value, from what is yet to come at the spot."""
+    spot = scenario.spot
+    hit = table.looks[0] and option.side * (spot - option.barrier) >= 0
+    if hit and not option.knock_in:
+        return option.rebate * (option.paid_at_hit or scenario.settlement_discount)
+    if option.knock_in and not hit:
+        return pending
+    taken = float(table.delay[0] * option.intrinsic(spot))
+    if table.level and option.sign * (spot - table.level) >= 0:
+        return taken
+    return max(held, taken * table.exercise[0])
 
 
 def kodi_problem(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paths.portable import Array
+from paths.portable import Array, portable
 
 WEIGHTS = {"explicit": 0.0, "crank-nicolson": 0.5, "implicit": 1.0}  # of the unknown time level
 DAMPED = 2  # implicit steps after a kink, which Crank-Nicolson would let ring (Rannacher 1984)
+SWEEPS, SETTLED = 2000, 1e-11  # projected SOR stops at so many, or at changes this small a share
 TINY = 1e-200  # keeps values clear of underflow, which is slow
 
 
@@ -43,7 +44,7 @@ class Mesh:
 
     def past(self, index: int, side: int, level: float) -> Array:
         """Where the price is at or beyond the level."""
-        return side * (self._prices - level) >= -1e-12 * level
+        return side * (self.prices(index) - level) >= -1e-12 * level
 
     def share_above(self, level: float) -> Array:
         """Of each node's cell: a jump that sits on a node counts half there."""
@@ -57,14 +58,24 @@ class Mesh:
         diffusion = 1 / (rates.max() * self._bend.sum(axis=0).max() + max(rate, 0))
         return float(min(diffusion, rates.min() / carry**2) if carry else diffusion)
 
-    def back(self, values: Array, step: int, pinned: Array = False, pins: Array = 0.0) -> Array:
-        """From the step's end to its start, where `pinned` nodes take the value of `pins`."""
+    def back(
+        self,
+        values: Array,
+        step: int,
+        pinned: Array = False,
+        pins: Array = 0.0,
+        floor: Array = None,
+    ) -> Array:
+        """From the step's end to its start, where `pinned` nodes take the value of `pins`.
+
+        With a `floor`, the others keep above it inside the step too, if the method can see to that.
+        """
         times, variance, rate, carry, _ = self.timeline
         length, weight = times[step + 1] - times[step], self._weights[step]
         terms = variance[step], carry * length, rate * length, weight
         pinned, pins = (np.full(len(values), x) for x in (pinned, 1.0 * pins))
-        out = np.empty_like(values)
-        _kernel()(out, values, self._bend, self._slope, *terms, pinned, pins)
+        out, floor = np.empty_like(values), values[:0] if floor is None or not weight else floor
+        kernel()(out, values, self._bend, self._slope, *terms, pinned, pins, floor)
         return out
 
     def at_spot(self, values: Array, spot: float) -> float:
@@ -87,10 +98,13 @@ def _step(
     weight: float,
     pinned: Array,
     pins: Array,
+    floor: Array,
 ) -> None:
     """Sets the tridiagonal system up, and solves it by elimination."""
-    last, upper = len(values) - 1, np.empty_like(values)
-    carried = known = 0.0
+    last = len(values) - 1
+    # Each node is `known` plus `lower` and `upper` times its neighbours.
+    lower, known, upper, carried = np.empty((4, last + 1))
+    share = total = 0.0
     for i in range(last + 1):
         below = variance * bend[0, i] + growth * slope[0, i]
         above = variance * bend[1, i] + growth * slope[1, i]
@@ -98,20 +112,40 @@ def _step(
         change = (
             below * values[max(i - 1, 0)] + centre * values[i] + above * values[min(i + 1, last)]
         )
-        pivot = 1 / (1 - weight * (centre - below * carried))
-        carried = -weight * above * pivot
-        known = (values[i] + (1 - weight) * change + weight * below * known + TINY) * pivot
-        if pinned[i]:
-            carried, known = 0.0, pins[i]
-        upper[i], out[i] = carried, known
+        scale = 0.0 if pinned[i] else 1 / (1 - weight * centre)
+        lower[i], upper[i] = weight * below * scale, weight * above * scale
+        known[i] = pins[i] if pinned[i] else (values[i] + (1 - weight) * change + TINY) * scale
+        pivot = 1 / (1 - lower[i] * share)
+        share, total = upper[i] * pivot, (known[i] + lower[i] * total) * pivot
+        carried[i], out[i] = share, total
     for i in range(last - 1, -1, -1):
-        out[i] -= upper[i] * out[i + 1]
+        out[i] += carried[i] * out[i + 1]
+    if len(floor):
+        _project(out, lower, known, upper, np.where(pinned, pins, floor))
+
+
+@portable
+def _project(out: Array, lower: Array, known: Array, upper: Array, floor: Array) -> None:
+    """Projected successive over-relaxation (Cryer 1971), from the solution that has no floor."""
+    last, size = len(out) - 1, np.abs(out[len(out) // 2]) + np.abs(floor[len(out) // 2])
+    # Young's best factor, node by node: a graded mesh is stiffer in some places than in others.
+    factor = 2 / (1 + np.sqrt(1 - np.minimum(np.maximum(4 * lower * upper, 0), 0.9999)))
+    for _ in range(SWEEPS):
+        settled = True
+        for parity in range(2):  # odd and even nodes apart, so that none waits for the last
+            for i in range(parity, last + 1, 2):
+                aim = known[i] + lower[i] * out[max(i - 1, 0)] + upper[i] * out[min(i + 1, last)]
+                value = max(out[i] + factor[i] * (aim - out[i]), floor[i])
+                settled &= abs(value - out[i]) <= SETTLED * (size + abs(value))
+                out[i] = value
+        if settled:
+            return
 
 
 @cache
-def _kernel() -> Callable[..., None]:
+def kernel() -> Callable[..., None]:
     from paths.cpu import compiled
 
     row, rows = "float64[::1]", "float64[:, ::1]"
-    signature = f"void({row}, {row}, {rows}, {rows}, {'float64, ' * 4}boolean[::1], {row})"
+    signature = f"void({row}, {row}, {rows}, {rows}, {'float64, ' * 4}boolean[::1], {row}, {row})"
     return compiled(_step, signature)

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from mc.errors import JobError
 from mc.reference.pde import Mesh, Timeline
+from mc.reference.tree import Forward, Tree
 from mc.result import Value
 from mc.scenario import Scenario
 from mc.section import AnyCase, Number, Section
@@ -20,11 +21,14 @@ NAMES = {
     "implicit": "implicit scheme",
     "explicit": "explicit scheme",
 }
+Method = Literal["crank-nicolson", "implicit", "explicit", "binomial"]
 WIDTH = 6.5  # standard deviations on either side
 NODES, STEPS = 100, 25  # on the coarsest mesh
 SETTLED, COARSE = 2e-8, 1e-6  # errors, as shares of the spot: the aim, and what earns a warning
 MAX_WORK, MAX_NODES, STEP_COST = 4e9, 10**6, 1000  # nodes x steps; a step costs as many nodes
 DEFAULT_WORK = 6e7
+FREE_SETTLED, SWEEP_COST = 2e-7, 30  # an exercise boundary settles slowly, and SOR costs more
+LAYERS = 10_000  # of a tree, by default
 
 
 class Solver(Section):
@@ -32,13 +36,18 @@ class Solver(Section):
 
     section: ClassVar[str] = "reference"
 
-    method: Annotated[Literal["crank-nicolson", "implicit", "explicit"], AnyCase] | None = None
+    method: Annotated[Method, AnyCase] | None = None
     price_step: Annotated[Number, Field(gt=0)] | None = None
     time_step: Annotated[Number, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _both_steps(self) -> Self:
-        if (self.price_step is None) != (self.time_step is None):
+        if self.method == "binomial":
+            if self.price_step:
+                raise JobError(
+                    "reference.price_step: a tree's moves follow from its time_step; remove the key"
+                )
+        elif (self.price_step is None) != (self.time_step is None):
             raise JobError(
                 "reference.price_step and reference.time_step go together; give both or neither"
             )
@@ -57,6 +66,8 @@ class Problem(NamedTuple):
     dates: Sequence[float] = ()  # shares of the life that must end a step
     low: float = 0.0  # nothing beyond these matters
     high: float = math.inf
+    free: bool = False  # whether the holder may exercise early
+    projected: bool = False  # and may do so inside a step
 
 
 def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
@@ -65,26 +76,43 @@ def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
     drift = abs(scenario.growth[-1])
     if not problem.low < scenario.spot < problem.high or scenario.deviation <= 1e-8 + drift / 1e4:
         return None
+    if method == "binomial":
+        tree = _tree(problem, scenario, solver.time_step)
+        return Value(problem.value(tree), f"binomial tree ({len(tree.rises):,} layers)")
+    name = NAMES[method] + " with projected SOR" * (problem.projected and method != "explicit")
     if solver.price_step and solver.time_step:
         mesh = _even_mesh(problem, scenario, method, solver.price_step, solver.time_step)
         sizes = f"price step {solver.price_step:g}, time step {solver.time_step:g}"
-        return Value(problem.value(mesh), f"PDE ({NAMES[method]}, {sizes})")
+        return Value(problem.value(mesh), f"PDE ({name}, {sizes})")
     prices: list[float] = []
     better: list[float] = []
     error, level = math.inf, 0
     growth = 2 if method == "crank-nicolson" else 4  # the error is then a quarter at each level
     steps = _first_steps(problem, scenario, method)
-    while error > SETTLED * scenario.spot:
+    settled = FREE_SETTLED if problem.free else SETTLED
+    work = DEFAULT_WORK / (
+        SWEEP_COST if problem.projected and growth == 2 else 1 + 2 * problem.free
+    )
+    while error > settled * scenario.spot:
         nodes = _graded_prices(problem, scenario, 2**level)
         timeline = _timeline(problem, scenario, steps, growth**level)
-        if len(better) > 1 and (len(nodes) + STEP_COST) * len(timeline.times) > DEFAULT_WORK:
+        if len(better) > 1 and (len(nodes) + STEP_COST) * len(timeline.times) > work:
             break
         prices.append(problem.value(Mesh(nodes, timeline, method)))
         better += [fine + (fine - coarse) / 3 for coarse, fine in pairwise(prices[-2:])]
         error, level = abs(better[-1] - better[-2]) if len(better) > 1 else error, level + 1
-    value = Value(max(better[-1], 0.0), f"PDE ({NAMES[method]}, extrapolated)")
+    value = Value(max(better[-1], 0.0), f"PDE ({name}, extrapolated)")
     coarse = error > COARSE * scenario.spot
     return value.approximating(f"coarse-mesh (+- {error:.1g})") if coarse else value
+
+
+def without_variance(problem: Problem, scenario: Scenario) -> Value:
+    """For where `solve` has no answer."""
+    events = _events(problem, scenario)
+    times = np.union1d(events, np.linspace(0, events[-1], 2 * LAYERS + 1))
+    times = times if len(times) > 1 else np.zeros(2)
+    path = Forward(scenario.spot, _on(times, 0 * times[1:], events, scenario))
+    return Value(problem.value(path), "induction along the forward")
 
 
 def _range(problem: Problem, scenario: Scenario) -> tuple[float, float]:
@@ -140,11 +168,12 @@ def _on(times: Array, variance: Array, events: Array, scenario: Scenario) -> Tim
 
 
 def _first_steps(problem: Problem, scenario: Scenario, method: str) -> int:
+    least = max(STEPS, min(3 * len(problem.dates), 1000))  # more than the damped ones between two
     if method != "explicit":
-        return STEPS
-    timeline = _timeline(problem, scenario, STEPS, 1)
+        return least
+    timeline = _timeline(problem, scenario, least, 1)
     longest = Mesh(_graded_prices(problem, scenario, 1), timeline, method).longest_stable_step()
-    steps = max(STEPS, math.ceil(1.5 * STEPS * np.diff(timeline.times).max() / longest))
+    steps = max(least, math.ceil(1.5 * least * np.diff(timeline.times).max() / longest))
     if 16 * steps * (4 * NODES + STEP_COST) > MAX_WORK / 4:
         raise JobError(
             'reference.method = "explicit" would need too many steps to be stable here; '
@@ -185,6 +214,43 @@ def _even_mesh(
             f"use {_stable(longest, process is not None)} or less, or another method"
         )
     return mesh
+
+
+def _tree(problem: Problem, scenario: Scenario, time_step: float | None) -> Tree:
+    """Layers carry equal variance. The first level lies on a row, and the second just inside."""
+    life, total, (anchor, other, *_) = (
+        scenario.grid.times[-1],
+        scenario.variance[-1],
+        problem.levels,
+    )
+    layers = max(life / time_step - 1e-9, 1) if time_step else LAYERS
+    gap = abs(math.log(other / anchor))
+    if not time_step and (rows := round(gap * math.sqrt(layers / total))):  # Boyle and Lau (1994)
+        layers = max(math.floor(total * (rows / gap) ** 2), LAYERS // 2)
+    (low, high), move = _range(problem, scenario), math.sqrt(total / layers)
+    if ((high - low) / move + STEP_COST) * layers > MAX_WORK / 4:
+        raise JobError(
+            f'reference.method = "binomial" would take too long with {layers:.3g} layers; '
+            "give a longer reference.time_step"
+        )
+    layers = math.ceil(layers)
+    move, centre = math.sqrt(total / layers), math.log(anchor / scenario.spot)
+    first, last = math.floor((low - centre) / move), math.ceil((high - centre) / move)
+    table = life * np.union1d(np.geomspace(1e-200, 1, 4000), np.linspace(0, 1, 4 * layers + 1))
+    times = np.interp(np.linspace(0, total, layers + 1), scenario.variance_at(table), table)
+    times[-1], events = life, _events(problem, scenario)
+    if layers > len(events):  # each date takes the nearest layer
+        nearest = np.rint(np.interp(events, times, np.arange(layers + 1))).astype(int)
+        moved = (nearest > 0) & (nearest < layers)
+        times[nearest[moved]] = events[moved]
+    timeline = _on(times, np.full(layers, total / layers), events, scenario)
+    tree = Tree(anchor * np.exp(move * np.arange(first - 1, last + 2)), timeline)
+    if np.abs(tree.rises - 0.5).max() > 0.5:
+        raise JobError(
+            'reference.method = "binomial": the drift outruns the tree\'s moves; '
+            'give a shorter reference.time_step, or use "crank-nicolson"'
+        )
+    return tree
 
 
 def _stable(longest: float, varies: bool) -> str:

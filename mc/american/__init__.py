@@ -1,0 +1,1 @@
+"""Early exercise: a policy is fitted on one set of paths, and then followed on fresh ones."""

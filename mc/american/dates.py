@@ -1,0 +1,75 @@
+"""How many steps exercise at any moment needs, and what it still loses on them."""
+
+import math
+
+import numpy as np
+
+from mc import accuracy
+from mc.american.guide import Guide
+from mc.american.holder import Holder
+from mc.american.timetable import stale_rights, timetable
+from mc.contracts.call_or_put import MAX_EXERCISE_STEPS, CallOrPut
+from mc.errors import JobError
+from mc.job import Job
+from mc.refine import LADDER, SHARE, on_steps, refined
+from mc.scenario import Scenario
+
+
+def exercise_grid(job: Job, holder: Holder, scenario: Scenario) -> tuple[Scenario, float, float]:
+    """The scenario on that grid, the loss, and the bias of any kind that the bridge adds."""
+    terms, job = holder.terms, job.model_copy(update={"contract": holder})
+    count, loss = job.schedule.steps or 1, None
+    _check_size(scenario, terms)
+    if terms.life and not terms.on_exchange:
+        dates = terms.monitoring_dates or terms.exercise_dates or 1
+        count = job.schedule.steps or (dates if terms.exercise_dates else _rung(0, dates))
+        scenario = on_steps(job, scenario, count)
+        while not (job.schedule.steps or terms.exercise_dates) and count < LADDER[-1]:
+            value, loss = _loss(terms, scenario)
+            tolerance = job.simulation.tolerance or accuracy.default_tolerance(value, scenario)
+            if loss <= SHARE * tolerance:
+                break
+            # The loss falls as 1 / steps, or faster under a constant policy.
+            wanted = count * loss / (SHARE * tolerance) if not terms.level else count + 1
+            count, loss = _rung(wanted, dates), None
+            scenario = on_steps(job, scenario, count)
+    _check_size(scenario, terms)
+    fine, bias = refined(job, scenario, count)
+    if loss is None or fine is not scenario:
+        loss = _loss(terms, fine)[1]
+    return fine, loss, bias
+
+
+def _rung(wanted: float, dates: int) -> int:
+    """The ladder's first with so many steps, raised so that the dates end steps."""
+    steps: int = next((steps for steps in LADDER if steps >= wanted), LADDER[-1])
+    return dates * math.ceil(steps / dates)
+
+
+def _loss(terms: CallOrPut, scenario: Scenario) -> tuple[float, float]:
+    """A rough price, and how far the grid may leave it short."""
+    option, table = terms.option, timetable(terms, scenario)
+    if table.level:
+        apart = math.log(option.barrier / table.level) ** 2 / np.maximum(
+            scenario.step_variance, 1e-30
+        )
+        both = min(np.exp(-apart / 2) @ table.watched[1:], 1) * (option.side != option.sign)
+        amount = float(option.intrinsic(table.level))
+        return amount / 10, both * amount
+    if terms.monitoring == "wma":  # waiting for the next publication costs its interest
+        paid, stale = table.delay * scenario.discount, stale_rights(terms, scenario, table)[1:]
+        value = Guide(terms, scenario).value(False, parts=1)
+        return value, value * float((1 - paid[1:] / paid[:-1])[stale].max(initial=0))
+    if not table.escapes:
+        return 0.0, 0.0
+    guide = Guide(terms, scenario)
+    value = guide.value(True)
+    return value, max(value - guide.value(False), 0.0)
+
+
+def _check_size(scenario: Scenario, terms: CallOrPut) -> None:
+    if scenario.grid.steps > MAX_EXERCISE_STEPS:
+        raise JobError(
+            f'contract.exercise = "american" takes at most {MAX_EXERCISE_STEPS:,} steps, and this '
+            f"job has {scenario.grid.steps:,}; shorten it, or give it fewer days, dates or steps"
+        )

@@ -1,0 +1,125 @@
+"""The policy by least squares (Longstaff and Schwartz 2001), on cash flows less their hedges."""
+
+import math
+import time
+
+import numpy as np
+
+from estimators.regression import least_squares
+from mc.american import steps
+from mc.american.curves import CELLS, CORRECTION, DELTA, GAMMA, GUIDE, line, lines, locate, read
+from mc.american.holder import Holder
+from mc.american.replay import FIT, Moment, Replay
+from mc.contracts.base import Now
+from mc.scenario import Scenario
+from mc.task import Task
+from paths.portable import Array
+
+# Knots of the regression's spline, in standard deviations:
+BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, about its mean
+NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
+
+
+def fit(holder: Holder, task: Task, pairs: int, deadline: float) -> int:
+    """Correct the holder's policy in place. Returns how many steps the deadline left undone."""
+    scenario, kind, policy = task.scenario, holder.kind, holder.policy
+    replay = Replay(task, range(FIT, FIT + pairs), _spread(holder, scenario))
+    flows, patient, later = np.zeros(replay.count), np.zeros(replay.count), None
+    for moment in replay.backward():
+        index, now, curves = moment.step, moment.now, policy.curves[moment.step]
+        if time.perf_counter() > deadline:
+            return index
+        terms = moment.terms[3]
+        offer = kind.offer(last_level(moment), now, terms)
+        if later:
+            if not scenario.memory:  # only on a martingale does a hedge cost nothing
+                flows -= hedge_gain(*later, curves, now.spot * terms.hedge.shrink)
+            alive = np.flatnonzero(offer.hit * terms.pay.knocks_out < 1)
+            _regress(holder, replay, index, _some(now, alive), terms, flows[alive])
+            terms = with_weights(terms, policy.weights[index])
+        exercised = steps.exercises(best(offer), kind.keep(now, terms, curves), terms)
+        flows = worth(offer, terms, flows + exercised * (best(offer) - flows))
+        patient = worth(offer, terms, patient if later else best(offer))
+        later = now, terms, np.exp(scenario.growth[index - 1])
+    # With memory, the paths that first reach a spot differ from all those there, which the
+    # regression sees. Its policy can then do worse than one that always waits.
+    if scenario.memory and flows.mean() < patient.mean():
+        policy.never_exercise()
+    return 0
+
+
+def last_level(moment: Moment) -> Array:
+    return moment.before[2].level
+
+
+def best(offer: steps.Offer) -> Array:
+    return np.maximum(offer.stale, offer.fresh)
+
+
+def worth(offer: steps.Offer, terms: steps.Terms, spared: Array) -> Array:
+    """Of a held option before the barrier acts, given its worth if the barrier spares it."""
+    on_hit = np.maximum(offer.rebate, offer.escape)
+    return spared + terms.pay.knocks_out * offer.hit * (on_hit - spared)
+
+
+def hedge_gain(now: Now, terms: steps.Terms, growth: float, curves: Array, stock: Array) -> Array:
+    """Over a step, of the hedge that the curves of its start set for a held option."""
+    cell = locate(now.previous_log_return, terms.axis)
+    rise, swing = steps.moves(stock, now, terms.hedge)
+    return read(curves, DELTA, cell) * growth * rise + read(curves, GAMMA, cell) * swing
+
+
+def with_weights(terms: steps.Terms, weights: Array) -> steps.Terms:
+    return terms._replace(outlook=terms.outlook._replace(weights=tuple(weights)))
+
+
+def _spread(holder: Holder, scenario: Scenario) -> float:
+    """Out of the money, paths start spread toward the strike, so that enough reach a decision.
+
+    That is harmless only if a path's future does not depend on how it came.
+    """
+    option = holder.terms.option
+    short = option.sign * math.log(option.strike / scenario.spot)
+    return (
+        0.0 if scenario.memory else option.sign * min(max(1.5 * short, 0), 6 * scenario.deviation)
+    )
+
+
+def _some(now: Now, paths: Array) -> Now:
+    wanted = "log_return", "spot", "level", "average", "volume"
+    return now._replace(**{k: v[paths] for k in wanted if np.ndim(v := getattr(now, k))})
+
+
+def _regress(
+    holder: Holder, replay: Replay, index: int, now: Now, terms: steps.Terms, flows: Array
+) -> None:
+    """What the flows add to the guide: a linear spline in the spot, and ramps in the WMAs."""
+    policy, scenario, on_wma = holder.policy, replay.task.scenario, holder.monitoring == "wma"
+    curves, cell = policy.curves[index], locate(now.log_return, policy.axis)
+    guide, prices = line(curves, GUIDE, cell, now.spot), scenario.spot * np.exp(policy.axis.nodes())
+    knots = _knots(holder, scenario, index, replay.spread)
+    # Each sample lies between two knots, and has a share in both.
+    span = np.clip(np.searchsorted(knots, np.arange(CELLS), "right") - 1, 0, len(knots) - 2)[cell]
+    share = np.clip((now.spot - prices[knots][span]) / np.diff(prices[knots])[span], 0, 1)
+    basis, paths = np.zeros((len(knots) + on_wma * steps.LAGS, len(cell))), np.arange(len(cell))
+    basis[span, paths], basis[span + 1, paths] = 1 - share, share
+    if on_wma:
+        basis[len(knots) :] = steps.lags(now, terms, guide)
+    heights, weights = np.split(least_squares(basis, flows - guide), [len(knots)])
+    policy.weights[index, : len(weights)] = weights
+    curves[CORRECTION:GAMMA] = lines(prices, np.interp(prices, prices[knots], heights))
+
+
+def _knots(holder: Holder, scenario: Scenario, index: int, spread: float) -> Array:
+    """As nodes of the axis, at least two."""
+    option, axis = holder.terms.option, holder.policy.axis
+    deviation = (scenario.variance[index] + spread**2 / 12) ** 0.5
+    marks = scenario.trend[index] + spread / 2 + deviation * BODY
+    if holder.monitoring == "wma":
+        move = scenario.deviation / scenario.grid.steps**0.5
+        left = (scenario.variance[-1] - scenario.variance[index]) ** 0.5
+        strike, barrier = np.log(np.array([option.strike, option.barrier]) / scenario.spot)
+        near = strike + left * np.array([-1.5, 0, 1.5]), barrier + option.side * move * NEAR
+        marks = np.concatenate([marks, *near])
+    cells = locate(marks, axis)
+    return np.unique([*cells, cells.max() + 1])

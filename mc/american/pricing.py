@@ -1,0 +1,148 @@
+"""An American job from end to end: the grid, the fit, the price and what goes beside it."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimators import Estimate
+from mc.american import dual
+from mc.american.boundary import boundary
+from mc.american.dates import exercise_grid
+from mc.american.fit import fit
+from mc.american.guide import Guide
+from mc.american.holder import Holder, Policy
+from mc.american.steps import LAGS
+from mc.contracts.call_or_put import CallOrPut
+from mc.job import Job
+from mc.prepare import Prepared
+from mc.reference import pde
+from mc.result import EarlyExercise, Result, Status
+from mc.scenario import Scenario
+from mc.task import Task, make_task
+from paths import normals
+from paths.volume import volume_rule
+
+# Paths for the fit. Beside the guide, only a WMA or a path's memory leave much to learn.
+FIT_PATHS, MORE_FIT_PATHS, FIT_STEPS = 2**11, 2**13, 2**26
+
+
+class American:
+    """Making one fits the policy. `job` and `scenario` are then what the engine must simulate."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self._asked, terms = prepared.job, prepared.job.contract
+        assert isinstance(terms, CallOrPut)
+        pde.kernel(), normals(1, 1, dtype=np.float32)  # compiled before the clock starts
+        started, self._constant = time.perf_counter(), bool(terms.level)
+        holder = Holder.of(terms)
+        self.scenario, loss, bias = exercise_grid(self._asked, holder, prepared.scenario)
+        self.bias, self._fit_paths = loss + bias, 0
+        self.notes: list[str] = []
+        scenario = self.scenario
+        european = terms.european().reference(scenario)
+        self._european = european.price if european and not european.approximation else None
+        guide, volume = Guide(terms, scenario), self._asked.volume
+        weights = volume_rule(scenario.grid, volume.profile or {}, 0.0, 0.0).terms.weight
+        self._floor = max(holder.immediate(scenario), 0 if self._constant else self._european or 0)
+        self._holder = holder.model_copy(
+            update={
+                "policy": Policy(
+                    guide.axis, guide.curves(), np.zeros((scenario.grid.steps + 1, LAGS))
+                ),
+                "volume": weights * math.exp((volume.dispersion or 0) ** 2 / 2),
+            }
+        )
+        self.job = self._asked.model_copy(update={"contract": self._holder})
+        if not self._constant:
+            self._fit(started + self._asked.simulation.max_seconds / 2)
+        self.seconds = time.perf_counter() - started
+
+    def completed(self, run: Result, price: Callable[[Job], Result]) -> Result:
+        """The run with its bounds and premium. `price` values the European contract."""
+        aim, european, error = run.half_width, self._european, 0.0
+        run = _at_least(run, self._floor, self._floor, self._floor)
+        if european is None and run.converged:
+            other = price(self._european_job(run))
+            european, error = other.price, other.std_error
+            run = replace(run, seconds=run.seconds + other.seconds)
+            if other.status == "interrupted":
+                run = _short(run, "interrupted")
+            elif other.converged and not self._constant and other.price > run.price:
+                run = replace(run, std_error=error)
+                run = _at_least(run, other.price, other.ci_low, other.ci_high)
+        gap = None
+        if self._asked.simulation.upper_bound and run.converged and not self.scenario.memory:
+            run, gap = self._with_gap(run, aim)
+        found = EarlyExercise(
+            interval_of="constant policy" if self._constant else "lower bound",
+            lower_bound=run.price,
+            upper_bound=run.price + gap.mean + self.bias if gap else None,
+            upper_std_error=math.hypot(run.std_error, gap.std_error) if gap else None,
+            european=european,
+            premium=None if european is None else run.price - european,
+            premium_std_error=None if european is None else run.std_error + error,
+            fit_paths=self._fit_paths,
+            fit_seconds=self.seconds,
+        )
+        edge = None if self._constant else boundary(self._holder, self.scenario)
+        return replace(run, american=found, boundary=edge)
+
+    def _european_job(self, run: Result) -> Job:
+        """To the same half-width as the run, in the time that is left."""
+        left = max(self._asked.simulation.max_seconds - run.seconds, 1e-3)
+        keys = {"upper_bound": False, "fit_paths": None, "max_seconds": left}
+        job = self._asked.replace(
+            simulation=keys | ({"tolerance": run.tolerance} if run.tolerance else {})
+        )
+        return job.model_copy(update={"contract": self._holder.terms.european()})
+
+    def _with_gap(self, run: Result, half_width: float) -> tuple[Result, Estimate | None]:
+        started, gap = time.perf_counter(), None
+        deadline = started + self._asked.simulation.max_seconds - run.seconds
+        try:
+            gap = dual.gap(self._holder, self._plain_task(), half_width, deadline)
+            run = run if gap else _short(run, "time limit")
+        except KeyboardInterrupt:
+            run = _short(run, "interrupted")
+        notes = run.notes if gap else (*run.notes, "The upper bound was cut off.")
+        return replace(run, notes=notes, seconds=run.seconds + time.perf_counter() - started), gap
+
+    def _fit(self, deadline: float) -> None:
+        scenario: Scenario = self.scenario
+        wanted = (
+            MORE_FIT_PATHS if scenario.memory or self._holder.monitoring == "wma" else FIT_PATHS
+        )
+        usual = min(wanted * (4 if scenario.memory else 1), FIT_STEPS // scenario.grid.steps)
+        pairs = -(-(self._asked.simulation.fit_paths or usual) // 2)
+        self._fit_paths = 2 * pairs
+        if undone := fit(self._holder, self._plain_task(), pairs, deadline):
+            self.notes.append(
+                f"The fit ran out of time {undone:,} steps from the start, so the lower bound may "
+                "be loose; raise simulation.max_seconds."
+            )
+        if scenario.memory:
+            self.notes.append(
+                "The policy ignores the path's memory. A holder who used it could do better, so "
+                "there is only a lower bound."
+            )
+
+    def _plain_task(self) -> Task:
+        simulation = self.job.simulation.model_copy(update={"control_variates": False})
+        return make_task(
+            self.job.model_copy(update={"simulation": simulation}), self.scenario, "double"
+        )
+
+
+def _at_least(run: Result, price: float, low: float, high: float) -> Result:
+    """The holder can always exercise at once or never, so no lower bound need be below that."""
+    ends = {"price": price, "ci_low": low, "ci_high": high}
+    raised: dict[str, Any] = {name: max(getattr(run, name), end) for name, end in ends.items()}
+    return replace(run, **raised)
+
+
+def _short(run: Result, status: Status) -> Result:
+    return replace(run, converged=False, status=status)

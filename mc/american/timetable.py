@@ -1,0 +1,34 @@
+"""The holder's rights on a simulation's grid, under each monitoring."""
+
+import numpy as np
+
+from mc.contracts.call_or_put import CallOrPut
+from mc.reference.rights import Timetable, on_dates
+from mc.scenario import Scenario
+from paths.portable import Array
+
+
+def timetable(contract: CallOrPut, scenario: Scenario) -> Timetable:
+    grid, rights = scenario.grid, contract.rights
+    assert rights
+    delay = np.exp(-scenario.rate * (grid.settles - grid.times))
+    table = Timetable.continuous(grid.times, contract.option.window, rights, delay)
+    never = np.zeros_like(table.watched)
+    if contract.monitoring_dates:
+        dates = on_dates(grid.times, np.linspace(0, 1, contract.monitoring_dates + 1)[1:])
+        return table._replace(watched=never, looks=table.looks & dates)
+    if not contract.on_exchange:
+        return table
+    published = np.r_[False, grid.publishes]
+    exercise = on_dates(grid.times, rights.shares, published) if rights.dates else published
+    return Timetable(never, table.looks & published, exercise, delay, False, None)
+
+
+def stale_rights(contract: CallOrPut, scenario: Scenario, table: Timetable) -> Array:
+    """Whether, at each time, the WMA of a quarter-hour before can still be exercised.
+
+    The holder is taken to wait until an instant before the next publication, and so to know it.
+    Trading stops after the last publication of a session, so there is nothing to wait for.
+    """
+    carried = table.exercise[:-1] & scenario.grid.joined & (contract.monitoring == "wma")
+    return np.r_[False, carried]

@@ -1,0 +1,73 @@
+"""What every call and put does with its exercise terms, and how it is priced without paths."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from mc.contracts.base import BuiltIn
+from mc.errors import JobError
+from mc.reference.barrier import BarrierOption
+from mc.reference.induction import barrier_problem
+from mc.reference.rights import Rights
+from mc.reference.solver import Solver, solve, without_variance
+from mc.result import Value
+from mc.scenario import Scenario
+from mc.section import Whole
+
+MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
+
+
+class CallOrPut(BuiltIn):
+    early_exercise: ClassVar[bool] = True
+
+    exercise_dates: Annotated[Whole, Field(ge=1, le=MAX_EXERCISE_STEPS // 2)] | None = None
+
+    @property
+    @abstractmethod
+    def option(self) -> BarrierOption: ...
+
+    @property
+    def hit_name(self) -> str | None:
+        return None
+
+    @property
+    def rights(self) -> Rights | None:
+        return Rights(self.exercise_dates) if self.exercise == "american" else None
+
+    @property
+    def level(self) -> float | None:
+        """Of a constant policy."""
+        return self.rights.level if self.rights else None
+
+    def european(self) -> Self:
+        keys = {key: None for key in type(self).model_fields if key.startswith("exercise_")}
+        return self.model_copy(update=keys | {"exercise": "european"})
+
+    def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
+        problem = barrier_problem(self.option, scenario, self.rights)
+        value = solve(problem, scenario, solver)
+        if value is None:
+            alive = self.rights and problem.low < scenario.spot < problem.high
+            value = without_variance(problem, scenario) if alive else self._closed_form(scenario)
+        return self._labelled(value, scenario)
+
+    @abstractmethod
+    def _closed_form(self, scenario: Scenario) -> Value:
+        """Without early exercise."""
+
+    def _labelled(self, value: Value, scenario: Scenario) -> Value:
+        """Say how the value's contract and model differ from the job's."""
+        if self.maturity is None and not value.approximation:
+            value = value.approximating("constant-drift")  # interest has a clock of its own
+        return value.approximating("Markov") if scenario.memory else value
+
+    @model_validator(mode="after")
+    def _terms_have_their_right(self) -> Self:
+        for key, value in self:
+            if key.startswith("exercise_") and value and self.exercise != "american":
+                raise JobError(
+                    f'contract.{key} needs contract.exercise = "american"; '
+                    "set that, or remove the key"
+                )
+        return self
