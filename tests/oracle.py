@@ -37,3 +37,22 @@ def value(job):
         option, engine = ql.BarrierOption(*barrier, *basics), ql.AnalyticBarrierEngine(model)
     option.setPricingEngine(engine)
     return option.NPV()
+
+
+def american(job):
+    """The same with early exercise: by finite differences or, with a barrier, on a tree."""
+    contract, market = job.contract, job.market
+    model = process(market.spot, market.rate, market.dividend_yield, job.model.volatility)
+    days = round(365 * contract.maturity)
+    payoff = terms(contract.right, contract.strike, days)[0]
+    rights = ql.AmericanExercise(TODAY, TODAY + days)
+    if count := contract.exercise_dates:
+        rights = ql.BermudanExercise([TODAY + days * n // count for n in range(1, count + 1)])
+    if contract.type == "vanilla":
+        option, engine = ql.VanillaOption(payoff, rights), ql.FdBlackScholesVanillaEngine
+        option.setPricingEngine(engine(model, 3000, 1000))
+    else:
+        barrier = kind(contract.direction, contract.knock), contract.barrier, contract.rebate
+        option = ql.BarrierOption(*barrier, payoff, rights)
+        option.setPricingEngine(ql.BinomialBarrierEngine(model, "crr", 3000))
+    return option.NPV()

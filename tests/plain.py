@@ -79,3 +79,36 @@ def simulate(job, days, paid_on=None, paths=120_000, substeps=8):
     control = centred(contract.strike) - centred(barrier)
     value -= np.cov(value, control)[0, 1] / control.var() * control
     return value.mean(), value.std() / np.sqrt(paths)
+
+
+def follow(job, days, boundary, paths=200_000, substeps=8):
+    """An American call on the WMA, to a holder who follows a `Result.boundary`.
+
+    Flat volume and the stylised clock only. Returns the price and its standard error.
+    """
+    contract, market, sigma = job.contract, job.market, job.model.volatility
+    quarters = [quarter for day in days for quarter in quarter_hours(day)]
+    random, dt = np.random.default_rng(2004), contract.maturity / len(quarters) / substeps
+    spot, now, wma, window = np.full(paths, market.spot), 0.0, None, []
+    value, stock = np.full((2, paths), np.nan)
+    for number, (_, joined, publishes) in enumerate(quarters, 1):
+        average = 0
+        for _ in range(substeps):
+            shock = sigma * np.sqrt(dt) * random.normal(size=paths)
+            before, spot = spot, spot * np.exp((market.rate - sigma**2 / 2) * dt + shock)
+            average, now = average + (before + spot) / 2 / substeps, now + dt
+        window = [*window[-1:], average] if joined else [average]
+        if not publishes:
+            wma = None
+            continue
+        stale, wma = np.zeros(paths) if wma is None else wma, np.mean(window, axis=0)
+        closes = number == len(quarters) or not quarters[number][1]
+        offered, hit = np.maximum(stale, wma * closes), wma >= 1.1 * contract.strike
+        levels = boundary.levels[np.abs(boundary.times - now).argmin()]
+        wanted = offered > np.interp(spot, boundary.spots, np.nan_to_num(levels, nan=1e9))
+        ends = np.isnan(value) & (hit | wanted | (number == len(quarters)))
+        amount = np.where(hit, 1.1 * contract.strike, offered) - contract.strike
+        value[ends] = np.exp(-market.rate * now) * np.maximum(amount[ends], 0)
+        stock[ends] = np.exp(-market.rate * now) * spot[ends] - market.spot
+    value -= np.cov(value, stock)[0, 1] / stock.var() * stock
+    return value.mean(), value.std() / np.sqrt(paths)

@@ -5,6 +5,7 @@ import pickle
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -71,7 +72,9 @@ class Cluster:
             self._check_versions()
             # A task, not scattered data: the scheduler can then make it again if a worker dies.
             order = fingerprint(), _packed(task, settings)
-            self._order = client.submit(tuple, order, pure=False)
+            with warnings.catch_warnings():  # an exercise policy is large, but is sent only once
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._order = client.submit(tuple, order, pure=False)
             pinned = {"allow_other_workers": True, "pure": False}
             futures = [
                 client.submit(_describe, self._order, workers=[w], **pinned) for w in workers
