@@ -10,6 +10,7 @@ __all__ = [
     "GBM",
     "MFBM",
     "Barrier",
+    "Calibration",
     "Contract",
     "Indonesian",
     "Job",
@@ -19,7 +20,9 @@ __all__ = [
     "Now",
     "Paths",
     "Payoff",
+    "Reader",
     "Reference",
+    "Replay",
     "Result",
     "Rule",
     "Scenario",
@@ -28,9 +31,11 @@ __all__ = [
     "Solver",
     "Vanilla",
     "Volume",
+    "calibrate",
     "load",
     "price",
     "reference_price",
+    "replay",
 ]
 
 if TYPE_CHECKING:
@@ -48,14 +53,19 @@ if TYPE_CHECKING:
     )
     from mc.engine import price, reference_price
     from mc.errors import JobError
-    from mc.job import Job, Market, Schedule, Simulation, Volume
+    from mc.job import Job, Market, Simulation, Volume
     from mc.jobfile import load
+    from mc.market.calibrate import Calibration, calibrate
+    from mc.market.options import Reader
+    from mc.market.replay import Replay, replay
     from mc.models import GBM, MFBM
     from mc.reference.solver import Solver
     from mc.result import Reference, Result
+    from mc.schedule import Schedule
 
 # Searched on first use, so that `wma-mc --help` waits for no numerical library.
-_HOMES = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
+_HOMES: tuple[str, ...] = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
+_HOMES += ("market.replay", "market.calibrate")
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,6 @@ import numpy as np
 from estimators import Estimate
 from mc.job import Job
 from mc.scenario import Scenario
-from paths.wma import past_volume
 
 RELATIVE_TOLERANCE = 1e-3
 # Shares of the spot. A relative tolerance alone would never let a worthless option finish.
@@ -52,16 +51,12 @@ def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
             "At this volatility much of the price lies in paths too rare to draw, so the interval "
             f"may be far too narrow; {remedy}."
         )
-    if job.contract.monitoring == "wma":
-        if past_volume(scenario.grid, job.volume.profile or {}).any():
-            notes.append(
-                "Valuation falls inside a WMA window; its trades so far are taken at the spot."
-            )
-        if scenario.step_variance[scenario.grid.traded > 0].max(initial=0) > LONG_STEP**2:
-            notes.append(
-                f"A quarter-hour moves the price by over {LONG_STEP:.0%}, so its average is "
-                "approximate beyond the interval; check schedule.days and the model."
-            )
+    longest = scenario.step_variance[scenario.grid.traded > 0].max(initial=0)
+    if job.contract.monitoring == "wma" and longest > LONG_STEP**2:
+        notes.append(
+            f"A quarter-hour moves the price by over {LONG_STEP:.0%}, so its average is "
+            "approximate beyond the interval; check schedule.days and the model."
+        )
     return notes
 
 

@@ -10,8 +10,9 @@ from mc.backends.cpu import cores
 from mc.contracts import Indonesian
 from mc.engine import price
 from mc.errors import JobError
-from mc.job import Job, Market, Schedule, Simulation
+from mc.job import Job, Market, Simulation
 from mc.models import GBM
+from mc.schedule import Schedule
 from mc.version import fingerprint
 from paths.devices import NoGpuError, require_gpus
 

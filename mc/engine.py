@@ -13,7 +13,7 @@ from estimators.stopping import running_totals
 from mc import __version__, accuracy, backends
 from mc.errors import BackendError, JobError
 from mc.job import Job
-from mc.prepare import Prepared, prepare
+from mc.prepare import Ended, Prepared, prepare
 from mc.refine import refined
 from mc.result import Reference, Result, Status
 from mc.scenario import Scenario
@@ -32,6 +32,8 @@ def price(
     over its cluster.
     """
     prepared = prepare(job)
+    if isinstance(prepared, Ended):
+        return _settled(prepared)
     if prepared.job.contract.exercise == "european":
         run = _Run(prepared.job, *refined(prepared.job, prepared.scenario))
         return _simulate(prepared, run, progress, client)
@@ -117,6 +119,8 @@ def _simulate(
 def reference_price(job: Job) -> Reference:
     """The job's value without simulation. The result says if that is an approximation."""
     prepared = prepare(job)
+    if isinstance(prepared, Ended):
+        return Reference(prepared.owed, "the contract has ended", **_context(prepared))
     contract, solver = prepared.job.contract, prepared.job.reference
     if solver.asked:
         value = contract.on_mesh(prepared.scenario, solver)
@@ -128,6 +132,32 @@ def reference_price(job: Job) -> Reference:
             f"The nearest that has one is {job.contract.nearest_reference()}."
         )
     return Reference(**asdict(value), **_context(prepared))
+
+
+def _settled(ended: Ended) -> Result:
+    simulation = ended.job.simulation
+    return Result(
+        price=ended.owed,
+        std_error=0.0,
+        ci_low=ended.owed,
+        ci_high=ended.owed,
+        confidence=simulation.confidence,
+        paths=0,
+        seed=simulation.seed,
+        backend="cpu",
+        precision="double",
+        converged=True,
+        status="ended",
+        seconds=0.0,
+        tolerance=simulation.tolerance,
+        grid_bias=0.0,
+        variance_reduction=None,
+        probabilities={},
+        reference=None,
+        days=0,
+        steps=0,
+        **_context(ended),
+    )
 
 
 def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
@@ -147,9 +177,10 @@ def _estimate(task: Task, total: Moments, confidence: float) -> Estimate:
     )
 
 
-def _context(prepared: Prepared, *notes: str) -> dict[str, Any]:
+def _context(prepared: Prepared | Ended, *notes: str) -> dict[str, Any]:
     return {
         "exercise": prepared.job.contract.exercise,
+        "outcome": prepared.outcome,
         "job": prepared.job,
         "history": prepared.history,
         "notes": (*prepared.notes, *notes),

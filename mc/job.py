@@ -1,19 +1,17 @@
 """A job as plain data: one class for each section of the job file."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from mc.contracts import CONTRACTS, Contract
 from mc.errors import JobError
+from mc.market.options import Reader, Source
 from mc.models import GBM, MODELS, Model
 from mc.reference.solver import Solver
-from mc.section import AnyCase, Day, Level, Moment, Number, Rate, Section, Whole, fraction, nearest
-from paths.grid import MAX_DAYS, MAX_STEPS
-from paths.hours import HOURS, Hours
+from mc.schedule import Schedule
+from mc.section import AnyCase, Level, Moment, Number, Rate, Section, Whole, Zone, fraction, nearest
 from paths.volume import weights_by_minute
 
 MAX_DISPERSION = 4.0
@@ -27,33 +25,8 @@ class Market(Section):
     rate: Rate
     dividend_yield: Rate = 0.0
     time: Moment | None = None
-    history: Path | None = None
-    history_timezone: str | None = None
-
-    @field_validator("history_timezone")
-    @classmethod
-    def _is_zone(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        for spelling in (name, name.upper(), name.title()):
-            try:
-                return ZoneInfo(spelling).key
-            except (KeyError, ValueError, OSError):
-                continue
-        raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
-
-
-class Schedule(Section):
-    section: ClassVar[str] = "schedule"
-
-    hours: Annotated[Literal["jsx-2004"], AnyCase] = "jsx-2004"
-    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = None
-    steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
-    holidays: tuple[Day, ...] = ()
-
-    @property
-    def week(self) -> Hours:
-        return HOURS[self.hours]
+    history: Source | None = None
+    history_timezone: Zone | None = None
 
 
 class Volume(Section):
@@ -114,6 +87,7 @@ class Job(Section):
     volume: Volume = Field(default_factory=Volume)
     simulation: Simulation = Field(default_factory=Simulation)
     reference: Solver = Field(default_factory=Solver)
+    reader: Reader = Field(default_factory=Reader)
 
     @field_validator("contract", "model", mode="before")
     @classmethod
@@ -143,6 +117,8 @@ class Job(Section):
                 "schedule.steps applies only under continuous monitoring on the stylised clock; "
                 "this contract's own dates set its grid, so remove it"
             )
+        if self.model.overnight_share and self.schedule.week.never_closes:
+            raise JobError("model.overnight_share: these hours have no night; remove the key")
         chooses = contract.exercise == "american" and not getattr(contract, "exercise_level", None)
         for key in ("upper_bound", "fit_paths"):
             if getattr(self.simulation, key) and not chooses:

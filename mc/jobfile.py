@@ -16,8 +16,11 @@ MAX_MEGABYTES = 1
 
 def load(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Job:
     """Read a job file. Each override is `section.key=value`, with a TOML value or a bare string."""
-    path = Path(path)
-    sections = _parse(read_text(path, "job file", MAX_MEGABYTES), path)
+    return Job(**load_sections(Path(path), overrides))
+
+
+def load_sections(path: Path, overrides: Iterable[str]) -> dict[str, Any]:
+    sections = read_sections(path)
     changes: dict[str, dict[str, Any]] = {}
     for override in overrides:
         section, key, value = _override(override)
@@ -29,7 +32,7 @@ def load(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Job:
         sections[section] = changed(section, _table(sections, section), keys)
     if isinstance(history := _table(sections, "market").get("history"), str):
         sections["market"]["history"] = path.absolute().parent / os.path.expanduser(history)
-    return Job(**sections)
+    return sections
 
 
 def _table(sections: dict[str, Any], name: str) -> dict[str, Any]:
@@ -39,7 +42,8 @@ def _table(sections: dict[str, Any], name: str) -> dict[str, Any]:
     return table
 
 
-def _parse(text: str, path: Path) -> dict[str, Any]:
+def read_sections(path: Path) -> dict[str, Any]:
+    text = read_text(path, "job file", MAX_MEGABYTES)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,94 +1,168 @@
 """From a job as the user wrote it to a complete one, with its market on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import Any
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mc.contracts import Contract
 from mc.errors import JobError
 from mc.job import Job
-from mc.market.calendar import xidx
+from mc.market.calendar import holidays
+from mc.result import Outcome
 from mc.scenario import Scenario
-from paths.grid import MAX_DAYS, Grid, dated_grid, even_grid, stylised_grid, trading_days
+from mc.schedule import Schedule
+from paths.grid import Grid, dated_grid, even_grid, stylised_grid
+from paths.timetable import trading_days
+from paths.wma import Past, past_volume
+
+if TYPE_CHECKING:  # the modules that read files import pandas, so only a history loads them
+    from mc.market.tape import Tape
 
 
-@dataclass(frozen=True)
-class Prepared:
+@dataclass(frozen=True, kw_only=True)
+class _Completed:
     job: Job
-    scenario: Scenario
     history: dict[str, Any] | None
     notes: tuple[str, ...]
+    outcome: Outcome | None  # since contract.start
 
 
-def prepare(job: Job) -> Prepared:
+@dataclass(frozen=True, kw_only=True)
+class Prepared(_Completed):
+    scenario: Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ended(_Completed):
+    """A live contract with nothing left to simulate."""
+
+    owed: float
+
+
+def prepare(job: Job) -> Prepared | Ended:
     if not isinstance(job, Job):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
     notes: list[str] = []
-    history = None
-    if job.market.history:
-        from mc.market.history import fill_from_history  # needs pandas
+    tape = account = fate = None
+    start = getattr(job.contract, "start", None)
+    if start and (job.contract.life is not None or job.market.history is None):
+        raise JobError(
+            "contract.start needs market.history, and an expiry or series in place of a maturity; "
+            "give those, or remove it"
+        )
+    if job.market.history is not None:
+        from mc.market import history, live
 
-        job, history = fill_from_history(job, job.market.history, _local_time(job), notes)
-    market, volatility = job.market, job.model.volatility
-    if market.spot is None or volatility is None:
+        tape = history.known_history(job)
+        notes += tape.notes
+        job, account = history.with_market(job, tape, notes)
+    if job.contract.life is None:
+        job, now, expiry = _with_expiry(job, start, notes)
+        if start and tape:
+            job.contract.check_spot(float(tape.close[-1]))
+            fate = live.so_far(job, tape, now, expiry, notes)
+            if fate.status != "alive":
+                owed = live.still_owed(job, fate, now, expiry)
+                return Ended(job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed)
+            if fate.knocked_in:
+                job = live.knocked_in(job)
+                notes.append(
+                    f"The option knocked in at {fate.knocked_in}, and is priced as a vanilla."
+                )
+    if tape and account:
+        job = history.with_estimates(job, tape, account, notes)
+    scenario = scenario_of(job, tape, notes)
+    job = job.model_copy(update={"contract": job.contract.completed(scenario)})
+    return Prepared(job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario)
+
+
+def scenario_of(job: Job, tape: "Tape | None", notes: list[str]) -> Scenario:
+    """For a job whose expiry is known."""
+    market = job.market
+    if market.spot is None or job.model.volatility is None:
         key = "market.spot" if market.spot is None else "model.volatility"
         raise JobError(f"{key} is missing; add it, or give market.history")
-    contract, schedule = job.contract, job.schedule
-    if contract.life is None:
-        expiry, grid = _dated(job, notes)
-        job = job.replace(contract={"expiry": expiry})
-    elif contract.on_exchange:
-        grid = stylised_grid(contract.life, schedule.days, schedule.week)
-    elif contract.monitoring_dates:
-        grid = even_grid(contract.life, contract.monitoring_dates)
-    else:
-        steps = schedule.steps or contract.default_steps
-        grid = even_grid(contract.life, steps, contract.grid_dates())
-    scenario = job.model.scenario(grid, market.spot, market.rate, market.dividend_yield)
+    job.contract.check_spot(market.spot)
+    scenario = job.model.scenario(_grid(job), market.spot, market.rate, market.dividend_yield)
+    if job.contract.monitoring == "wma":
+        scenario = replace(scenario, past=_past(job, tape, scenario, notes))
     job.contract.check(scenario)
-    job = job.model_copy(update={"contract": job.contract.completed(scenario)})
-    return Prepared(job, scenario, history, tuple(notes))
+    return scenario
 
 
-def _local_time(job: Job) -> datetime | None:
-    time = job.market.time
-    if time and time.tzinfo:
-        return time.astimezone(ZoneInfo(job.schedule.week.zone)).replace(tzinfo=None)
-    return time
-
-
-def _dated(job: Job, notes: list[str]) -> tuple[date, Grid]:
-    contract, hours, now = job.contract, job.schedule.week, _local_time(job)
-    latest = contract.expires_by(now.date() if now else date.max.replace(year=9998))
-    if now is None:
-        raise JobError(
-            "market.time is missing, and a dated contract needs it; "
-            "add it (time = 2006-04-28T16:00:00), or give market.history"
-        )
-    calendar = xidx()
-    holidays = {*calendar.holidays, *job.schedule.holidays}
-    expiry = next(trading_days(latest, holidays, hours, step=-1))
-    if expiry < now.date():
+def expiry_of(contract: Contract, schedule: Schedule, since: datetime) -> date:
+    """A series code is read as of `since`."""
+    latest = contract.expires_by(since.date())
+    expiry = next(trading_days(latest, schedule.closed, schedule.week, step=-1))
+    if expiry < since.date():
         key = f"contract.expiry = {latest}" if contract.expiry else f"contract.series ({expiry})"
+        when = "contract.start" if getattr(contract, "start", None) else "market.time"
         raise JobError(
-            f"{key} is in the past at market.time = {now.isoformat()}; "
+            f"{key} is in the past at {when} = {since.replace(tzinfo=None).isoformat()}; "
             "choose a later expiry or an earlier time"
         )
     if contract.expiry and expiry != latest:
         raise JobError(
             f"contract.expiry = {latest} is not a trading day; the one before is {expiry}"
         )
-    if not contract.expiry and expiry.year > now.year:
+    return expiry
+
+
+def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Job, datetime, date]:
+    contract, schedule = job.contract, job.schedule
+    if job.market.time is None:
+        contract.expires_by(date.min)  # that there is no maturity is the likelier fault
+        raise JobError(
+            "market.time is missing, and a dated contract needs it; "
+            "add it (time = 2006-04-28T16:00:00), or give market.history"
+        )
+    now, since = schedule.zoned(job.market.time), schedule.zoned(start or job.market.time)
+    expiry, code = expiry_of(contract, schedule, since), schedule.week.calendar
+    if not contract.expiry and expiry.year > since.year:
         notes.append(f"A series code has no year; this one was taken to expire on {expiry}.")
-    if now.year not in calendar.years or expiry.year not in calendar.years:
+    years = holidays(code).years
+    if now.year not in years or expiry.year not in years:
         notes.append(
-            f"The XIDX calendar lists holidays only from {calendar.years[0]} to "
-            f"{calendar.years[-1]}, and this job runs outside that; add to schedule.holidays."
+            f"The {code} calendar lists holidays only from {years[0]} to {years[-1]}, and this "
+            "job runs outside that; add to schedule.holidays."
+        )
+    return job.replace(contract={"expiry": expiry}), now, expiry
+
+
+def _grid(job: Job) -> Grid:
+    contract, schedule, now = job.contract, job.schedule, job.market.time
+    if contract.life is not None and not contract.on_exchange:
+        steps = contract.monitoring_dates or schedule.steps or contract.default_steps
+        return even_grid(
+            contract.life, steps, () if contract.monitoring_dates else contract.grid_dates()
         )
     try:
-        return expiry, dated_grid(now, expiry, holidays, job.model.overnight_share or 0.0, hours)
-    except ValueError:
-        raise JobError(
-            f"contract.expiry = {expiry} is past the limit of {MAX_DAYS:,} trading days; "
-            "choose an earlier one"
-        ) from None
+        if contract.life is not None:
+            return stylised_grid(contract.life, schedule.days, schedule.week)
+        assert now
+        assert contract.expiry
+        night = job.model.overnight_share or 0.0
+        return dated_grid(now, contract.expiry, schedule.closed, night, schedule.week)
+    except ValueError as error:
+        key = f"expiry = {contract.expiry}" if contract.expiry else f"maturity = {contract.life:g}"
+        raise JobError(f"contract.{key} is past the limit: {error}; shorten the contract") from None
+
+
+def _past(job: Job, tape: "Tape | None", scenario: Scenario, notes: list[str]) -> Past:
+    volume = past_volume(scenario.grid, job.volume.profile or {})
+    volume = volume * np.exp((job.volume.dispersion or 0) ** 2 / 2)
+    past, guessed = Past(scenario.spot, scenario.spot * volume, volume), volume.any()
+    if tape and job.market.time and job.contract.life is None:
+        from mc.market.live import open_window
+
+        past, guessed = open_window(
+            job, tape, scenario.grid, job.schedule.zoned(job.market.time), past
+        )
+    if guessed:
+        notes.append(
+            "Valuation falls inside a WMA window; its trades so far are taken at the spot"
+            + (", where the history does not show them." if tape else ".")
+        )
+    return past

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from mc.job import Job
 
-Status = Literal["converged", "running", "time limit", "interrupted"]
+Status = Literal["converged", "running", "time limit", "interrupted", "ended"]
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,21 @@ class Boundary:
     levels: Any  # times x spots: the stale WMA past which it does so, if the spot has stood still
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What real prices have done to a contract."""
+
+    status: str  # "alive", "expired", or the name of the hit that ended it
+    time: str  # of that, in ISO form and the exchange's zone
+    level: float | None  # the WMA or spot then
+    payoff: float | None
+    knocked_in: str | None = None  # when
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Answer:
     exercise: str
+    outcome: Outcome | None  # since contract.start
     job: "Job"  # with all that the history and the series code supplied
     history: dict[str, Any] | None  # the file, and what was taken from it
     notes: tuple[str, ...]  # assumptions and warnings
@@ -61,7 +73,8 @@ class _Answer:
         """The object that `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         values = {
-            k: asdict(v) if isinstance(v, Value | EarlyExercise) else v for k, v in values.items()
+            k: asdict(v) if isinstance(v, Value | EarlyExercise | Outcome) else v
+            for k, v in values.items()
         }
         job = self.job.model_dump(mode="json", exclude_none=True)
         return {"price": None} | values | {"job": job, "notes": list(self.notes)}

@@ -9,6 +9,7 @@ from paths import Grid
 from paths.gbm import Shape
 from paths.mfbm import Memory, Mfbm
 from paths.portable import Array
+from paths.wma import Past
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Scenario:
     variance: Array  # of the log return
     mfbm: Mfbm | None = None  # None under GBM
     memory: Memory | None = None  # None if the log price's increments are independent
+    past: Past | None = None  # under WMA monitoring
 
     @cached_property
     def shape(self) -> Shape:

@@ -1,9 +1,10 @@
 """What the sections of a job share: immutability, value types, and errors in plain words."""
 
 import re
-from datetime import date, datetime
+from datetime import date, datetime, time
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
 else:
     ModelMetaclass = type(BaseModel)
+
+ZONES = {"WIB": "Asia/Jakarta", "WITA": "Asia/Makassar", "WIT": "Asia/Jayapura"}
 
 
 def _not_boolean(value: Any) -> Any:
@@ -42,6 +45,11 @@ def _with_time_of_day(value: Any) -> Any:
     return value
 
 
+def _from_midnight(value: Any) -> Any:
+    is_day = isinstance(value, date) and not isinstance(value, datetime)
+    return datetime.combine(value, time()) if is_day else _not_number(value)
+
+
 def _in_calendar(value: date) -> date:
     if not 1990 <= value.year <= 2200:
         raise ValueError("must lie in the years 1990 to 2200")
@@ -52,6 +60,15 @@ def _in_float_range(value: float) -> float:
     if not 1e-12 <= value <= 1e12:
         raise ValueError("must lie between 1e-12 and 1e12; change the unit")
     return value
+
+
+def _zone(name: str) -> str:
+    for spelling in (name, name.upper(), name.title()):
+        try:
+            return ZoneInfo(ZONES.get(spelling, spelling)).key
+        except (KeyError, ValueError, OSError):
+            continue
+    raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
 
 
 def fraction(limit: float) -> AfterValidator:
@@ -77,6 +94,8 @@ Amount = Annotated[Number, Field(ge=0, le=1e12)]
 Rate = Annotated[Number, fraction(1)]
 Day = Annotated[date, BeforeValidator(_not_number), AfterValidator(_in_calendar)]
 Moment = Annotated[datetime, BeforeValidator(_with_time_of_day), AfterValidator(_in_calendar)]
+Instant = Annotated[datetime, BeforeValidator(_from_midnight), AfterValidator(_in_calendar)]
+Zone = Annotated[str, AfterValidator(_zone)]
 
 
 class _PlainErrors(ModelMetaclass):

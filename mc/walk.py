@@ -15,9 +15,9 @@ from mc.stored import Stored
 from paths.gbm import gbm_rule
 from paths.philox import STEP_STREAMS
 from paths.portable import Array, Real, conform, portable
-from paths.rule import filled
+from paths.rule import filled, flatten
 from paths.volume import volume_rule
-from paths.wma import past_volume, spot_rule, wma_rule
+from paths.wma import Past, spot_rule, wma_rule
 
 
 @portable
@@ -52,8 +52,8 @@ class Program(NamedTuple):
     @property
     def ended_row(self) -> int:
         """Where the flattened state holds the contract's `ended`, or -1 if it never ends early."""
-        fields = [field for part in self.state for field in part._fields]
-        return fields.index("ended") if "ended" in fields else -1
+        fields = self.state[3]._fields
+        return len(flatten(self.state[:3])) + fields.index("ended") if "ended" in fields else -1
 
     @property
     def sources(self) -> tuple[Callable[..., Any], ...]:
@@ -141,7 +141,7 @@ def plan_walk(
     profile, dispersion = volume.profile or {}, traded * (volume.dispersion or 0.0)
     wanted = True, used & {"average", "log_average"}, dispersion, "noise" in used
     if contract.monitoring == "wma":
-        publication = wma_rule(grid, spot, past_volume(grid, profile))
+        publication = wma_rule(grid, scenario.past or Past(spot))
     else:
         publication = spot_rule(grid, spot, constantly=contract.monitoring != "spot")
     market = (
@@ -172,7 +172,7 @@ def plan_walk(
         )
     return Walk(
         program,
-        np.array([value for rule in rules for value in rule.start], real),
+        np.array([value for rule in rules for value in flatten(rule.start)], real),
         np.concatenate(columns, axis=1, dtype=real),
         seed,
         sides,

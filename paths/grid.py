@@ -1,37 +1,42 @@
 """The steps of a simulation, on the stylised or the dated clock."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
-from functools import cache
-from itertools import cycle, islice
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from itertools import islice, takewhile
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from paths.hours import JSX_2004, Hours
 from paths.portable import Array
+from paths.timetable import steps_on, trading_days
 
+MONDAY = date(2024, 1, 1)
 MAX_DAYS = 10_000
-MAX_STEPS = 220_000  # as many as those days can have
+MAX_STEPS = 220_000  # as many as those days have in Jakarta
 SECONDS_PER_YEAR = 365 * 86_400
 GAP = -1  # the slot of a step in which nothing trades
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break."""
+    """On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break.
+
+    Other hours may have another `step` in the place of the quarter-hour.
+    """
 
     times: Array  # years of interest at the start, and at the end of each step
     clock: Array  # years of variance, likewise
     slot: Array  # the minute of the day at which each step's quarter-hour starts, or GAP
     traded: Array  # how much of that quarter-hour lies ahead: 1, but for the first step
-    joined: Array  # whether the window that ends with the step holds the quarter-hour before
+    joined: Array  # whether the step follows a quarter-hour without a break
+    behind: Array  # how many earlier quarter-hours the window holds that ends with the step
     publishes: Array  # whether a WMA is published at the step's end
     settles: Array  # years until a payoff is paid that is fixed at each of the times
     days: int
     hours: Hours
+    stale: bool = False  # whether the session under way at the start has published a WMA
 
     @property
     def steps(self) -> int:
@@ -43,21 +48,6 @@ class Grid:
         return float(self.settles[-1])
 
 
-class _Step(NamedTuple):
-    slot: int
-    joined: bool
-    publishes: bool
-
-
-@cache
-def _day(hours: Hours, weekday: int) -> list[_Step]:
-    return [
-        _Step(start, start > session.open, start + hours.interval >= session.first_publication)
-        for session in hours.week[weekday]
-        for start in range(session.open, session.close, hours.interval)
-    ]
-
-
 def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2004) -> Grid:
     """From a Monday's open, with no holidays; every quarter-hour lasts equally long."""
     if not 0 <= maturity < np.inf:
@@ -65,11 +55,19 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
     days = max(1, round(hours.days_per_year * maturity)) if days is None else days
     if not 1 <= days <= MAX_DAYS:
         raise ValueError(f"a grid holds 1 to {MAX_DAYS:,} trading days, not {days:,}")
-    weekdays = islice(cycle(d for d in range(7) if hours.week[d]), days)
-    steps = [step for weekday in weekdays for step in _day(hours, weekday)]
-    slot, joined, publishes = map(np.array, zip(*steps, strict=True))
-    times = np.linspace(0, maturity, len(steps) + 1)
-    return Grid(times, times, slot, np.ones(len(steps)), joined, publishes, times, days, hours)
+    _check_size(days * len(hours.slots()) // 2)
+    week = list(islice(trading_days(MONDAY, (), hours), days))
+    steps = steps_on([MONDAY - timedelta(1), *week], replace(hours, zone="UTC"))
+    own = steps.day > 0
+    _check_size(count := int(own.sum()))
+    times = np.linspace(0, maturity, count + 1)
+    parts = steps.run[own] > 0, steps.behind[own], steps.publishes[own]
+    return Grid(times, times, steps.slot[own], np.ones(count), *parts, times, days, hours)
+
+
+def _check_size(steps: int) -> None:
+    if steps > MAX_STEPS:
+        raise ValueError(f"a grid holds at most {MAX_STEPS:,} steps")
 
 
 def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) -> Grid:
@@ -88,18 +86,9 @@ def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) ->
     always = np.ones(len(times) - 1, bool)
     traded = np.diff(times) * steps / maturity if maturity else 1.0 * always
     days = max(1, round(JSX_2004.days_per_year * maturity))
-    return Grid(times, times, 0 * always, traded, ~always, always, times, days, JSX_2004)
-
-
-def trading_days(
-    first: date, holidays: Collection[date], hours: Hours, step: int = 1
-) -> Iterator[date]:
-    """The trading days from `first` on, or back from it."""
-    day = first
-    while True:
-        if hours.week[day.weekday()] and day not in holidays:
-            yield day
-        day += timedelta(step)
+    return Grid(
+        times, times, 0 * always, traded, ~always, 0 * always, always, times, days, JSX_2004
+    )
 
 
 def dated_grid(
@@ -117,40 +106,42 @@ def dated_grid(
     if not 0 <= overnight_share <= 1:
         raise ValueError(f"overnight_share must lie between 0 and 1, not {overnight_share}")
 
-    def ahead(day: date, minute: int) -> float:
-        moment = datetime.combine(day, time(), zone) + timedelta(minutes=minute)
-        return moment.timestamp() - start.timestamp()
+    coming = trading_days(start.date(), holidays, hours)
+    days = list(islice(takewhile(lambda day: day <= expiry, coming), MAX_DAYS + 1))
+    if len(days) > MAX_DAYS:
+        raise ValueError(f"a grid holds at most {MAX_DAYS:,} trading days")
+    _check_size(len(days) * len(hours.slots()) // 2)
+    before = next(trading_days(days[0] - timedelta(1), holidays, hours, step=-1))
+    after = next(trading_days(expiry + timedelta(1), holidays, hours))
+    steps = steps_on([before, *days, after], hours)
+    begins, ends = steps.begins - start.timestamp(), steps.ends - start.timestamp()
+    traded, run = np.clip(ends / (ends - begins), 0, 1), steps.run
+    # At or after the expiry day's close, the last publication stays as an empty step.
+    last = np.flatnonzero(steps.day == len(days))[-1]
+    own = np.arange(min(np.argmax(traded > 0), last), last + 1)
+    opens_day = np.roll(steps.closes_day, 1) & (run == 0)
+    night = overnight_share * np.bincount(steps.day, opens_day)[steps.day]
+    share = traded * (1 - night) / np.bincount(steps.day)[steps.day]
+    gaps = np.flatnonzero((run[own] == 0) & (begins[own] > 0))
+    _check_size(len(own) + len(gaps))
 
-    rows: list[tuple[float, float, float, int, bool, bool]] = []
-    settles: list[float] = []
-    days, reached, length = 0, 0.0, 60.0 * hours.interval
-    for count, day in enumerate(trading_days(start.date(), holidays, hours)):
-        steps = _day(hours, day.weekday())
-        # What earlier days have fixed is paid at this one's close.
-        settles += [ahead(day, steps[-1].slot) + length] * (len(rows) - len(settles))
-        if day > expiry:
-            break
-        if count == MAX_DAYS:
-            raise ValueError(f"a grid holds at most {MAX_DAYS:,} trading days")
-        days += day == expiry or ahead(day, steps[-1].slot) + length > 0
-        for step in steps:
-            begins = ahead(day, step.slot)
-            if begins > reached:
-                rows.append((begins, overnight_share * (step is steps[0]), 0, GAP, False, False))
-            traded = min(max(begins / length + 1, 0), 1)
-            # At or after the expiry day's close, the last publication stays as an empty step.
-            if traded or (day == expiry and step is steps[-1]):
-                reached = max(begins + length, 0)
-                rows.append((reached, traded * (1 - overnight_share) / len(steps), traded, *step))
-    ends, shares, parts, slot, joined, publishes = map(np.array, zip(*rows, strict=True))
+    def with_gaps(values: Array, in_gap: Array) -> Array:
+        return np.insert(values[own], gaps, np.broadcast_to(in_gap, len(values))[own[gaps]])
+
+    # What a day fixes is paid at the next one's close.
+    closes = ends[steps.closes_day]
+    settles = closes[np.minimum(steps.day + 1, len(closes) - 1)]
+    settles = with_gaps(settles, settles)
     return Grid(
-        times=np.r_[0, ends] / SECONDS_PER_YEAR,
-        clock=np.r_[0, shares].cumsum() / hours.days_per_year,
-        slot=slot,
-        traded=parts,
-        joined=joined,
-        publishes=publishes,
+        times=np.r_[0, with_gaps(ends.clip(0), begins)] / SECONDS_PER_YEAR,
+        clock=np.r_[0, with_gaps(share, night * opens_day)].cumsum() / hours.days_per_year,
+        slot=with_gaps(steps.slot, GAP),
+        traded=with_gaps(traded, 0),
+        joined=with_gaps(run > 0, False),
+        behind=with_gaps(steps.behind, 0),
+        publishes=with_gaps(steps.publishes, False),
         settles=np.r_[settles[0], settles] / SECONDS_PER_YEAR,
-        days=days,
+        days=len(np.unique(steps.day[own])),
         hours=hours,
+        stale=bool(traded[own[0]] and steps.publishes[own[0] - run[own[0]] : own[0]].any()),
     )

@@ -1,6 +1,7 @@
 """A step function with its starting state and its terms."""
 
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,15 @@ def flatten(value: Any) -> list[Any]:
     )
 
 
-def filled(value: Any, leaf: Any) -> Any:
-    """The same nested tuples, with this leaf throughout."""
+def rebuilt(value: Any, leaves: Iterator[Any]) -> Any:
+    """The same nested tuples, with these leaves."""
     if isinstance(value, tuple):
-        return tuple.__new__(type(value), [filled(part, leaf) for part in value])
-    return leaf
+        return tuple.__new__(type(value), [rebuilt(part, leaves) for part in value])
+    return next(leaves)
+
+
+def filled(value: Any, leaf: Any) -> Any:
+    return rebuilt(value, repeat(leaf))
 
 
 class Rule(NamedTuple):
@@ -49,7 +54,8 @@ class Rule(NamedTuple):
     def run(self, *inputs: Array) -> Iterator[Any]:
         """Step all paths at once as array code, and yield each output. Inputs are paths x steps."""
         first = inputs[0]
-        state = self.start._make(np.full_like(first[:, 0], value) for value in self.start)
+        state = rebuilt(self.start, (np.full_like(first[:, 0], x) for x in flatten(self.start)))
         for step, row in enumerate(self.table(first.shape[1]).astype(first.dtype)):
-            state, output = self.step(state, *(x[:, step] for x in inputs), self.terms._make(row))
+            terms = rebuilt(self.terms, iter(row))
+            state, output = self.step(state, *(x[:, step] for x in inputs), terms)
             yield output

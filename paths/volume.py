@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paths.grid import GAP, Grid
-from paths.hours import Hours, minutes
+from paths.hours import DAY, Hours, minutes
 from paths.noise import normals
 from paths.philox import Stream
 from paths.portable import Array, Real, exp, portable
@@ -37,13 +37,14 @@ def random_step(state: State, z: Real, terms: Terms) -> tuple[State, Real]:
 
 def weights_by_minute(profile: Mapping[str, float], hours: Hours) -> Array:
     """The profile as a table that a grid's `slot` indexes."""
-    weights, slots, seen = np.ones(24 * 60), hours.slots(), set()
+    weights, slots, seen = np.ones(DAY + 1), hours.slots(), set()
     weights[GAP] = 0
     for key, weight in profile.items():
         slot = minutes(key)
         if slot not in slots:
             raise ValueError(
-                f'"{key}" starts no quarter-hour of trading; use a start within {hours}'
+                f'"{key}" starts no {hours.step}-minute period of trading; '
+                f"use a start within {hours}"
             )
         if slot in seen:
             raise ValueError(f'"{key}" is listed twice; keep one')

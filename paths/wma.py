@@ -7,6 +7,7 @@ import numpy as np
 
 from paths.gbm import Prices
 from paths.grid import Grid
+from paths.hours import DAY
 from paths.portable import Array, Real, like, portable, where
 from paths.rule import Rule
 from paths.volume import weights_by_minute
@@ -14,15 +15,23 @@ from paths.volume import weights_by_minute
 
 class State(NamedTuple):
     level: Real  # the last publication
-    turnover: Real = 0.0  # price x volume, in the last step
-    volume: Real = 0.0
+    turnover: tuple[Real, ...]  # price x volume in the steps before, latest first
+    volume: tuple[Real, ...]
 
 
 class Terms(NamedTuple):
     publishes: Real
-    joined: Real
-    past_turnover: Real = 0.0  # what the window held before the grid's start
-    past_volume: Real = 0.0
+    held: tuple[Real, ...]  # whether the window holds each of those steps
+    past_turnover: Real  # what it held before the grid's start
+    past_volume: Real
+
+
+class Past(NamedTuple):
+    """What the exchange knows at the grid's start."""
+
+    level: float  # the last publication
+    turnover: Array = 0.0  # so far, in the window that each step publishes
+    volume: Array = 0.0
 
 
 class Publication(NamedTuple):
@@ -35,11 +44,14 @@ def wma_step(
     state: State, spot: Real, average: Real, volume: Real, terms: Terms
 ) -> tuple[State, Publication]:
     turnover = average * volume
-    paid = terms.joined * state.turnover + turnover + terms.past_turnover
-    shares = terms.joined * state.volume + volume + terms.past_volume
+    paid, shares = turnover + terms.past_turnover, volume + terms.past_volume
+    for back in range(len(terms.held)):
+        paid = paid + terms.held[back] * state.turnover[back]
+        shares = shares + terms.held[back] * state.volume[back]
     fresh = (terms.publishes > 0) & (shares > 0)
     level = where(fresh, paid / where(fresh, shares, like(shares, 1)), state.level)
-    return State(level, turnover, volume), Publication(level, fresh)
+    after = State(level, (turnover, *state.turnover[:-1]), (volume, *state.volume[:-1]))
+    return after, Publication(level, fresh)
 
 
 @portable
@@ -60,20 +72,25 @@ def constant_step(
 
 
 def past_volume(grid: Grid, profile: Mapping[str, float]) -> Array:
-    """How much of each published window traded before the grid's start."""
-    weights = weights_by_minute(profile, grid.hours)
-    gone = 1 - grid.traded
-    own, earlier = weights[grid.slot], weights[grid.slot - grid.hours.interval]
-    return grid.publishes * (own * gone + grid.joined * earlier * np.r_[1, gone[:-1]])
+    """How much of each published window traded before the grid's start, by the profile."""
+    weights, gone = weights_by_minute(profile, grid.hours), 1 - grid.traded
+    total = weights[grid.slot] * gone
+    for back in range(1, grid.behind.max() + 1):
+        earlier = weights[(grid.slot - back * grid.hours.step) % DAY]
+        total += (grid.behind >= back) * earlier * np.r_[np.ones(back), gone][: grid.steps]
+    return grid.publishes * total
 
 
-def wma_rule(grid: Grid, spot: float, past: Array = 0.0) -> Rule:
-    """The `past` volume of a window that is already open counts at the spot."""
-    return Rule(wma_step, State(spot), Terms(grid.publishes, grid.joined, past * spot, past))
+def wma_rule(grid: Grid, past: Past) -> Rule:
+    backs = range(1, max(grid.hours.window // grid.hours.step, 2))
+    held, blank = tuple(grid.behind >= back for back in backs), (0.0,) * len(backs)
+    terms = Terms(grid.publishes, held, past.turnover, past.volume)
+    return Rule(wma_step, State(past.level, blank, blank), terms)
 
 
 def spot_rule(grid: Grid, spot: float, constantly: bool) -> Rule:
-    return wma_rule(grid, spot)._replace(step=constant_step if constantly else spot_step)
+    start, terms = State(spot, (0.0,), (0.0,)), Terms(grid.publishes, (0.0,), 0.0, 0.0)
+    return Rule(constant_step if constantly else spot_step, start, terms)
 
 
 def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> Array:
@@ -89,6 +106,6 @@ def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> A
             f"averages {average.shape} and volumes {volumes.shape} must be paths x {grid.steps}"
         )
     volumes = np.broadcast_to(volumes.astype(average.dtype, copy=False), average.shape)
-    rule = wma_rule(grid, 0.0)._replace(start=State(prices.spot[:, 0]))
+    rule = wma_rule(grid, Past(prices.spot[:, 0]))
     outputs = zip(rule.run(prices.spot[:, 1:], average, volumes), grid.publishes, strict=True)
     return np.stack([output.level for output, publishes in outputs if publishes]).T

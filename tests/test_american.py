@@ -146,7 +146,7 @@ def test_singular_regressions():
     still = job(contract=PUT | {"maturity": 10}, market={"rate": 0.1, "dividend_yield": 0.2})
     assert 0.9999 * 250 < mc.price(still.replace(model={"volatility": 0})).price <= 250
     assert_close(mc.price(config("put", fit_paths=2, tolerance=0.002)), 4.4778, band=0.005)
-    x = np.linspace(0, 1, 50)
+    x = np.linspace(0, 1, 5000)
     basis = np.array([x, x, 0 * x])
     assert least_squares(basis, 3 * x) @ basis == pytest.approx(3 * x, abs=0.01)
 

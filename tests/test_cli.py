@@ -126,7 +126,8 @@ def test_the_cache_hits_sees_edits_and_needs_no_writable_folder(tmp_path):
     assert price("home") == (True, value)
     assert price("blocked") == (False, value)
     model = tmp_path / "paths" / "gbm.py"
-    model.write_text(model.read_text().replace("12**-0.5", "2**-0.5"))
+    assert "1 / 24" in model.read_text()
+    model.write_text(model.read_text().replace("1 / 24", "100"))
     assert price("home")[1] != value
 
 

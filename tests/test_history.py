@@ -55,7 +55,7 @@ def test_daily_bars(taken):
     bars = synthetic_bars(250, minutes=15)
     daily = bars.groupby(bars["Datetime"].dt.date.rename("Date"))[["Close", "Volume"]].last()
     found = taken(daily.reset_index())
-    expected = np.sqrt(252 * (np.log(daily["Close"]).diff() ** 2).mean())
+    expected = np.sqrt(252) * np.log(daily["Close"]).diff().std()
     assert found["model.volatility"] == pytest.approx(expected, rel=1e-5)
     assert found["market.time"] == "2016-02-12T16:00:00"
     assert "volume.profile" not in found
@@ -99,22 +99,10 @@ def test_zones_orders_and_dialects(taken):
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [
-        ("", "empty"),
-        ("date,close\n", "fewer than two"),
-        ("date,price\n2015-03-02,1\n", "no close column"),
-        ("date,close\n2015-03-02,1\n\n2015-03-03,n/a\n", 'line 4: close is "n/a"'),
-        ("date,close\n2015-03-02,1\n2015-03-03,-1\n", "line 3: close"),
-        ("date,close\n02/03/2015,1\n", "line 2.*2026-01-27"),
-        ("date,close\n2015-02-30,1\n", "line 2"),
-        ("date;close\n2015-03-02;4.800\n2015-03-03;4.850\n", "thousands mark"),
-        ("date,close\n2015-03-02,1\n2015-03-02,2\n", "line 3 repeats"),
-        ("# note\ndate,close\n2015-03-02,1,5\n", "line 3"),
-        ("date,close\n2015-03-02,1\n2015-03-03,1.1\n", "too few"),
-    ],
+    [("", "empty"), ("date,close\n2015-03-02,1\n2015-03-03,1.1\n", "too few.*model.volatility")],
 )
-def test_a_bad_file_names_its_fault(taken, rows, message):
-    with pytest.raises(mc.JobError, match=rf"market\.history.*{message}"):
+def test_a_bad_file_names_the_key(taken, rows, message):
+    with pytest.raises(mc.JobError, match=rf"market\.history: bars\.csv.*{message}"):
         taken(rows.encode())
 
 

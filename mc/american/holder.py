@@ -158,7 +158,10 @@ class Holder(BuiltIn):
 
     def immediate(self, scenario: Scenario) -> float:
         """What can be had at once."""
-        return at_start(self.terms.option, scenario, timetable(self.terms, scenario), 0.0, 0.0)
+        option, table = self.terms.option, timetable(self.terms, scenario)
+        if scenario.past and stale_rights(self.terms, scenario, table)[1] and not option.knock_in:
+            return float(option.intrinsic(scenario.past.level) * table.delay[0])
+        return at_start(option, scenario, table, 0.0, 0.0)
 
     @property
     def _capped(self) -> bool:
@@ -175,7 +178,8 @@ class Holder(BuiltIn):
             held * read(row, own, cell) + pending * read(row, waiting, cell)
             for own, waiting in ((DELTA, PENDING_DELTA), (GAMMA, PENDING_GAMMA))
         )
-        return steps.State(0, 0, spot, held, pending, paid, hit, 0, spot, delta, gamma, 0, 0)
+        level = scenario.past.level if scenario.past else spot
+        return steps.State(0, 0, level, held, pending, paid, hit, 0, spot, delta, gamma, 0, 0)
 
     def _level(self, scenario: Scenario, table: Timetable) -> steps.Level:
         option, level, watched = self.terms.option, table.level, table.watched[1:]
@@ -204,7 +208,7 @@ class Holder(BuiltIn):
             stale=following(stale[1:]),
             after=following(paid[1:]),
             cap=option.intrinsic(option.barrier) if self._capped else 1e30,
-            joined=following(grid.joined),
+            joined=following(grid.behind > 0),
             volume=following(self.volume) + 1e-20,
             per_move=grid.steps**0.5 / (level * max(scenario.deviation, 1e-4)),
             weights=tuple(policy.weights[1:].T),

@@ -25,10 +25,14 @@ def timetable(contract: CallOrPut, scenario: Scenario) -> Timetable:
 
 
 def stale_rights(contract: CallOrPut, scenario: Scenario, table: Timetable) -> Array:
-    """Whether, at each time, the WMA of a quarter-hour before can still be exercised.
+    """Whether, at each time, the WMA that stood a step before can still be exercised.
 
     The holder is taken to wait until an instant before the next publication, and so to know it.
     Trading stops after the last publication of a session, so there is nothing to wait for.
     """
-    carried = table.exercise[:-1] & scenario.grid.joined & (contract.monitoring == "wma")
-    return np.r_[False, carried]
+    grid, places = scenario.grid, np.arange(scenario.grid.steps + 1)
+    # The last publication, or the last break, decides whether a WMA stands to be exercised.
+    news = np.r_[True, grid.publishes | ~grid.joined]
+    offered = np.r_[grid.stale and not contract.exercise_dates, table.exercise[1:]]
+    stands = offered[np.maximum.accumulate(places * news)]
+    return np.r_[False, stands[:-1] & grid.joined & (contract.monitoring == "wma")]

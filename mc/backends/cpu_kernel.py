@@ -64,7 +64,7 @@ def kernel(program: Program) -> Callable[..., None]:
     advance, streams, ended = program.advance(), program.streams, program.ended_row
     real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
     blank_noise = (real(0),) * len(STEP_STREAMS)
-    width, depth = sum(map(len, blank_state)), len(blank_noise)
+    width, depth = len(flatten(blank_state)), len(blank_noise)
     columns = len(flatten(blank_terms))
 
     def walk(

@@ -12,32 +12,18 @@ from numba.extending import intrinsic, overload
 
 from paths.jit import INLINE, tagged
 from paths.portable import Array
+from paths.rule import flatten, rebuilt
 
 
 def load(blank: Any, array: Array, first: int, stride: int) -> Any:
     """A tuple shaped like `blank`, from array[first], array[first + stride] and so on."""
-    cells = count(int(first), int(stride))
-
-    def read(part: Any) -> Any:
-        if isinstance(part, tuple):
-            return tuple.__new__(type(part), map(read, part))
-        return array[next(cells)]
-
-    return read(blank)
+    return rebuilt(blank, (array[cell] for cell in count(int(first), int(stride))))
 
 
 def store(value: Any, array: Array, first: int, stride: int) -> None:
     """The reverse of `load`."""
-    cells = count(int(first), int(stride))
-
-    def write(part: Any) -> None:
-        if isinstance(part, tuple):
-            for item in part:
-                write(item)
-        else:
-            array[next(cells)] = part
-
-    write(value)
+    for cell, leaf in zip(count(int(first), int(stride)), flatten(value)):
+        array[cell] = leaf
 
 
 def onward(array: Array, first: int) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from mc import __version__
+from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job
 from mc.errors import JobError
 
 BAD_INPUT, PARTIAL, ABORTED = 2, 3, 130
@@ -50,20 +51,6 @@ def run() -> None:
         gc.freeze()
 
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-
-
-def takes_job(command: Callable[..., None]) -> Callable[..., None]:
-    overrides = click.option(
-        "--set",
-        "overrides",
-        multiple=True,
-        metavar="SECTION.KEY=VALUE",
-        help="Override a key of the job; may be repeated.",
-    )
-    return click.argument("job", type=Path)(overrides(json_option(command)))
-
-
 def _print(answer: Any, as_json: bool, for_a_person: Callable[[Any], str]) -> None:
     click.echo(json.dumps(answer.as_dict(), indent=2) if as_json else for_a_person(answer))
     for note in answer.notes:
@@ -98,6 +85,45 @@ def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str 
 
     overrides += (f"reference.method={method}",) if method else ()
     _print(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
+
+
+@main.command()
+@click.option("--job", type=Path, help="Follow this job's contract through the file.")
+@set_option
+@reads_market
+def replay(
+    file: Path, job: Path | None, overrides: tuple[str, ...], as_json: bool, **flags: Any
+) -> None:
+    """List the WMAs that the exchange would have published."""
+    import mc
+    from mc.cli import show_market
+    from mc.jobfile import load_sections
+
+    if overrides and not job:
+        raise JobError("--set changes a job; give one with --job")
+    if job:  # a replay discounts nothing, so its job needs no rate
+        sections = load_sections(job, overrides)
+        if isinstance(market := sections.setdefault("market", {}), dict):
+            market.setdefault("rate", 0)
+        flags["job"] = mc.Job(**sections)
+    _print(mc.replay(file, **reader_keys(flags)), as_json, show_market.replay)
+
+
+@main.command()
+@click.option("--from", "start", metavar="DATE", help="The first day to use.")
+@click.option("--to", "end", metavar="DATE", help="The last day to use.")
+@click.option(
+    "--keep-suspect", is_flag=True, help="Keep what looks like splits and corrupt prices."
+)
+@click.option("--toml", is_flag=True, help="Print only the sections for a job.")
+@reads_market
+def calibrate(file: Path, toml: bool, as_json: bool, **flags: Any) -> None:
+    """Estimate volatility, memory and volume from a market file."""
+    import mc
+    from mc.cli import show_market
+
+    shown = (lambda answer: answer.toml.rstrip()) if toml else show_market.calibration
+    _print(mc.calibrate(file, **reader_keys(flags)), as_json, shown)
 
 
 @main.command()

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
-from mc.result import Reference, Result
+from mc.result import Outcome, Reference, Result
 
 Row = tuple[str, str]
 WIDTH = 88
@@ -22,17 +22,19 @@ def with_error(value: float, error: float) -> str:
 
 
 def result(run: Result) -> str:
+    if run.status == "ended":
+        return _ended(run)
     places = decimals(run.half_width)
     interval = f"{run.ci_low:,.{places}f} to {run.ci_high:,.{places}f}"
     rows = [
         ("Price", f"{with_error(run.price, run.half_width)} per share"),
         (f"{100 * run.confidence:g} % interval", interval),
     ]
-    rows += _early_exercise(run, places)
+    rows += [*_early_exercise(run, places), *outcome(run.outcome)]
     for event, probability in run.probabilities.items():
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
-        rows.append((event.replace("knock_", "knock-").replace("_", " ").capitalize(), shown))
+        rows.append((_event(event), shown))
     if closed := run.reference:
         text = f"{closed.price:,.{places}f}"
         if closed.approximation:
@@ -46,7 +48,7 @@ def result(run: Result) -> str:
     if cut := run.variance_reduction:
         effort += f", variance cut {cut:,.{int(cut < 10)}f} times"
     setting = f"{run.backend}, {run.precision} precision, seed {run.seed}, {run.status}"
-    return _table(rows, _inputs(run), [("Simulation", effort), ("", setting)])
+    return table(rows, _inputs(run), [("Simulation", effort), ("", setting)])
 
 
 def _early_exercise(run: Result, places: int) -> list[Row]:
@@ -72,11 +74,57 @@ def _early_exercise(run: Result, places: int) -> list[Row]:
     return rows
 
 
+def _ended(answer: Result | Reference) -> str:
+    owed = "the payoff is yet to be paid" if answer.price else "nothing is owed any more"
+    price = ("Price", f"{answer.price:,.10g} per share: {owed}")
+    return table([*outcome(answer.outcome), price], _inputs(answer))
+
+
+def outcome(fate: Outcome | None) -> list[Row]:
+    if fate is None:
+        return []
+    when = f"{fate.time[:10]} at {fate.time[11:19]}"
+    level = "" if fate.level is None else f", at a level of {fate.level:,.10g}"
+    rows = [("Knocked in", f"{t[:10]} at {t[11:19]}") for t in filter(None, [fate.knocked_in])]
+    if fate.status == "alive":
+        return [*rows, ("Still alive", f"on {when}{level}")]
+    ended = "Ended", f"{_event(fate.status).lower()} on {when}{level}"
+    return [*rows, ended, ("Payoff", f"{fate.payoff:,.10g} per share")]
+
+
+def _event(name: str) -> str:
+    return name.replace("knock_", "knock-").replace("_", " ").capitalize()
+
+
+def reading(report: dict[str, Any]) -> list[Row]:
+    """How a market file was understood."""
+    kind = "daily bars" if report["kind"] == "daily" else report["kind"]
+    if kind == "bars":
+        kind = f"{report['bar_minutes']:g}-minute bars, stamped at their {report['stamp']}"
+    form = {key: report.get(key) for key in ("sheet", "decimal", "times", "timezone")}
+    rows = [
+        ("File", f"{Path(report['file']).name}, {report['from'][:10]} to {report['to'][:10]}"),
+        ("", f"{report['rows']:,} {kind}"),
+        ("Columns", ", ".join(f"{role} = {name}" for role, name in report["columns"].items())),
+        ("Read as", ", ".join(f"{key}: {value}" for key, value in form.items() if value)),
+    ]
+    if outside := report.get("share_outside_hours"):
+        rows.append(("", f"{outside:.1%} of the rows lie outside trading hours"))
+    for number, entry in enumerate(report["dropped"]):
+        first = ", ".join(map(str, entry["rows"][:4])) + ", ..." * (entry["count"] > 4)
+        rows.append(
+            ("Dropped" * (not number), f"{entry['count']:,}: {entry['reason']} (at {first})")
+        )
+    return rows
+
+
 def reference(answer: Reference) -> str:
+    if answer.outcome and answer.outcome.status != "alive":
+        return _ended(answer)
     rows = [("Price", f"{answer.price:,.6f} per share"), ("Method", answer.method)]
     if answer.approximation:
         rows.append(("", f"the {answer.approximation}; `price` simulates the contract itself"))
-    return _table(rows, _inputs(answer))
+    return table(rows, _inputs(answer))
 
 
 def shortfall(run: Result) -> str:
@@ -86,7 +134,7 @@ def shortfall(run: Result) -> str:
 
 
 def sections(report: dict[str, dict[str, Any]]) -> str:
-    return _table(
+    return table(
         *(
             [(f"[{name}]", ""), *((k, str(v)) for k, v in rows.items())]
             for name, rows in report.items()
@@ -108,21 +156,9 @@ def _inputs(answer: Result | Reference) -> list[Row]:
     if volume := job.volume.model_dump(exclude_none=True):
         rows.append(("Volume", _keys(volume)))
     if history := answer.history:
-        length = "daily" if history["bar_minutes"] >= 1440 else f"{history['bar_minutes']:g}-minute"
-        idle = history["bars_without_volume"]
         taken = ", ".join(key.partition(".")[2] for key in history["taken"]) or "nothing"
-        rows += [
-            (
-                "History",
-                f"{Path(history['file']).name}, {history['from'][:10]} to {history['to'][:10]}",
-            ),
-            (
-                "",
-                f"{history['bars']:,} {length} bars"
-                + f", and {idle:,} without volume left out" * bool(idle),
-            ),
-            ("Taken from it", taken),
-        ]
+        used = f"{history['from'][:10]} to {history['to'][:10]}"
+        rows += [*reading(history["reading"]), ("Taken from it", f"{taken}; from {used}")]
     return rows
 
 
@@ -131,7 +167,7 @@ def _keys(keys: dict[str, Any]) -> str:
         if isinstance(value, dict):
             weights = value.values()
             return (
-                f"{min(weights):.3g} to {max(weights):.3g} in {len(value)} quarter-hours"
+                f"{min(weights):.3g} to {max(weights):.3g} in {len(value)} periods"
                 if value
                 else "flat"
             )
@@ -142,7 +178,7 @@ def _keys(keys: dict[str, Any]) -> str:
     return ", ".join(f"{key} {shown(value)}" for key, value in keys.items())
 
 
-def _table(*groups: list[Row]) -> str:
+def table(*groups: list[Row]) -> str:
     width = 2 + max(len(label) for group in groups for label, _ in group)
 
     def line(label: str, text: str) -> str:

@@ -124,6 +124,9 @@ class Contract(Section):
         """The contract with any term worked out that the job left to the market."""
         return self
 
+    def check_spot(self, spot: float) -> None:
+        """Raise a JobError if the terms make no sense at this price."""
+
     def check(self, scenario: Scenario) -> None:
         """Raise a JobError if the terms make no sense in this market."""
 

@@ -13,7 +13,7 @@ from mc.reference.rights import Rights
 from mc.reference.solver import Solver, solve, without_variance
 from mc.result import Value
 from mc.scenario import Scenario
-from mc.section import Whole
+from mc.section import Instant, Whole
 
 MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
 
@@ -21,6 +21,7 @@ MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
 class CallOrPut(BuiltIn):
     early_exercise: ClassVar[bool] = True
 
+    start: Instant | None = None  # of a live contract
     exercise_dates: Annotated[Whole, Field(ge=1, le=MAX_EXERCISE_STEPS // 2)] | None = None
 
     @property

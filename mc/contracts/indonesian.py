@@ -14,7 +14,6 @@ from mc.contracts.series import decode
 from mc.contracts.single_barrier import SingleBarrier
 from mc.errors import JobError
 from mc.reference.barrier import BarrierOption
-from mc.scenario import Scenario
 from mc.section import AnyCase, Level
 
 FAR = 2.0  # a decoded strike this many times above or below the spot has lost a digit
@@ -62,14 +61,11 @@ class Indonesian(SingleBarrier):
     def terms_shown(self) -> dict[str, Any]:
         return Contract.terms_shown(self.model_copy(update={"barrier": self.barrier_level}))
 
-    def check(self, scenario: Scenario) -> None:
-        if (
-            "strike" not in self.model_fields_set
-            and not 1 / FAR < self.strike / scenario.spot < FAR
-        ):
+    def check_spot(self, spot: float) -> None:
+        if "strike" not in self.model_fields_set and not 1 / FAR < self.strike / spot < FAR:
             raise JobError(
                 f'contract.series = "{self.series}" gives the strike {self.strike:,.0f}, far from '
-                f"the spot {scenario.spot:,g}. A code can drop the strike's leading digit "
+                f"the spot {spot:,g}. A code can drop the strike's leading digit "
                 "(GASII1950 has strike 11,950); give contract.strike"
             )
 

@@ -1,113 +1,115 @@
-"""Volatility and volume, estimated from bars."""
+"""Volatility, drift and volume, estimated from a tape."""
 
-from collections.abc import Collection
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from estimators.jackknife import Fitted, jackknife
 from mc.errors import JobError
-from mc.market.bars import Bars
-from paths.hours import Hours, clock
+from mc.market.returns import Returns
+from mc.market.tape import MINUTE, Tape
+from mc.tables.times import SECOND
+from paths.hours import clock
 from paths.portable import Array
-
-MIN_RETURNS = 20
-MIN_VOLUME_DAYS = 3
-JUMP = 0.4  # a log return past this is taken for a split or a corrupt price
 
 
 class Variation(NamedTuple):
-    volatility: float  # a year's, nights included
-    overnight_share: float | None
-    jumps: list[date]  # left out
+    volatility: Fitted  # a year's, nights included
+    drift: Fitted
+    overnight_share: Fitted | None
+    bounces: bool  # whether neighbouring returns are negatively correlated
 
 
 class Activity(NamedTuple):
-    profile: dict[str, float]
-    dispersion: float
-    persistence: float
+    profile: dict[str, Fitted]
+    dispersion: Fitted | None
+    persistence: Fitted | None
+    days: int
 
 
-def variation(bars: Bars, hours: Hours, holidays: Collection[date]) -> Variation:
-    """Realised variance per trading day.
-
-    Each move counts once, however long the night, break or halt that it spans, and time is
-    counted in trading days. So no gap is mistaken for a bar, nor a bar for a gap.
-    """
-    days = bars.starts.to_numpy().astype("M8[D]")
-    begins, ends = _share_of_day(bars, hours)
-    # The points are every close, and before them each day's open.
-    opening = np.r_[True, days[1:] != days[:-1]] & (not bars.daily)
-    opens = bars.frame["open"].to_numpy() if "open" in bars.frame else np.full(len(days), np.nan)
-    kept = np.column_stack([opening & np.isfinite(opens), np.ones_like(opening)]).ravel()
-    prices = np.column_stack([opens, bars.frame["close"]]).ravel()[kept]
-    share, days = np.column_stack([begins, ends]).ravel()[kept], days.repeat(2)[kept]
-
-    returns, night = np.diff(np.log(prices)), days[1:] != days[:-1]
-    elapsed = np.diff(share) + night
-    week = [bool(sessions) for sessions in hours.week]
-    skipped = (
-        np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], week, sorted(holidays)) > 0
-    )
-    jump = np.abs(returns) > JUMP
-    usable = ~skipped & ~jump
-    if usable.sum() < MIN_RETURNS:
-        raise JobError(
-            f"market.history: {usable.sum()} price moves are too few for a volatility; "
-            f"give at least {MIN_RETURNS} daily or intraday bars, or set model.volatility"
-        )
-    returns = returns * usable
-    total, overnight = returns @ returns, returns[night] @ returns[night]
-    # Bid-ask bounce shows as a negative correlation of neighbours, and adds twice that.
-    products = returns[1:] * returns[:-1]
-    if not bars.daily and products.sum() < -2 * np.sqrt(products @ products):
-        total += 2 * products.sum()
-        overnight += 2 * products.mean() * (night & usable).sum()
-    if total <= 0:
-        raise JobError("market.history: its prices do not move; set model.volatility")
+def variation(moves: Returns) -> Variation:
+    """On daily bars, the likelihood estimates of Gunardi et al. (2006). Else realised variance."""
+    r, days, year = moves.values, moves.days, moves.tape.hours.days_per_year
+    # Bid-ask bounce shows as a negative product of neighbours, and adds twice that to a square.
+    products = np.r_[r[1:] * r[:-1], 0]
+    bounces = bool(products.sum() < -2 * np.sqrt(products @ products))
+    share = None
+    if moves.daily:
+        terms = r**2 / days, r, days, np.ones(len(r))
+        variance = jackknife(lambda squares, r, days, n: (squares - r**2 / days) / (n - 1), *terms)
+    else:
+        squares, night = r**2 + 2 * bounces * products, moves.night
+        at_night = night * (r**2 + 2 * bounces * products.mean())
+        parts = squares - at_night, ~night * days, at_night, night * days, night
+        variance = jackknife(lambda *sums: sum(_day_and_night(*sums)), *parts)
+        if night.any() or moves.tape.hours.never_closes:
+            share = jackknife(lambda *sums: (x := _day_and_night(*sums))[1] / sum(x), *parts)
+    if not variance.value > 0:
+        raise JobError(f"{moves.tape.name}: its prices do not move, so they give no volatility")
+    volatility, years = (year * variance.value) ** 0.5, days.sum() / year
     return Variation(
-        float(np.sqrt(total / elapsed[usable].sum() * hours.days_per_year)),
-        None if bars.daily else float(np.clip(overnight / total, 0, 1)),
-        sorted(set(days[1:][jump].tolist())),
+        Fitted(volatility, year * variance.std_error / (2 * volatility)),
+        Fitted(float(r.sum() / years + volatility**2 / 2), float(volatility / years**0.5)),
+        share,
+        bounces,
     )
 
 
-def _share_of_day(bars: Bars, hours: Hours) -> tuple[Array, Array]:
-    """How much of a day's trading has passed at each bar's start and end."""
-    if bars.daily:
-        return np.zeros(len(bars.frame)), np.ones(len(bars.frame))
-    begins = (bars.starts - bars.starts.normalize()).total_seconds().to_numpy().astype(int)
-    length = max(1, int(bars.length.total_seconds()))
-    trading = np.zeros(2 * 86_400)
-    for start in np.unique(begins):
-        trading[start : start + length] = 1
-    for slot in hours.slots():
-        trading[60 * slot : 60 * (slot + hours.interval)] = 1
-    passed = np.r_[0, trading.cumsum()] / trading.sum()
-    return passed[begins], passed[begins + length]
+def _day_and_night(
+    by_day: Array, days: Array, at_night: Array, lost: Array, nights: Array
+) -> tuple[Array, Array]:
+    """The variance of a day's trading and of a night. A night's return may hold `lost` trading."""
+    night = np.where(days > 0, at_night - by_day / days * lost, 0).clip(0)
+    return (by_day + at_night - night) / (days + lost), night / np.maximum(nights, 1)
 
 
-def activity(bars: Bars, hours: Hours) -> Activity | None:
-    """The volume model, fitted to log volume by quarter-hour; None if the bars cannot give it."""
-    interval = pd.Timedelta(minutes=hours.interval)
-    if "volume" not in bars.frame or interval % bars.length:
+def exchange_volatility(tape: Tape) -> Fitted | None:
+    """The exchange's five steps, in per cent: the prices' scatter within a day, over their mean."""
+    first = np.flatnonzero(np.r_[True, tape.days[1:] != tape.days[:-1]])
+    counts = np.diff(first, append=len(tape))
+    means = np.add.reduceat(tape.close, first) / counts
+    squares = np.add.reduceat((tape.close - means.repeat(counts)) ** 2, first)
+    if not (kept := counts > 1).any():
         return None
-    # The mean of the bars that traded, so that a missing bar does not pass for a quiet one.
-    volume = bars.frame["volume"].groupby(bars.starts.floor(interval)).mean()
-    starts = pd.DatetimeIndex(volume.index)
-    slots = np.asarray(60 * starts.hour + starts.minute)
-    logs = pd.Series(np.log(volume.to_numpy()), slots)[np.isin(slots, hours.slots())]
-    logs = logs[logs.groupby(level=0).transform("size") >= MIN_VOLUME_DAYS]
-    if logs.empty:
+    terms = squares[kept] / (counts[kept] - 1), means[kept], np.ones(kept.sum())
+    return jackknife(lambda variances, means, n: 100 * np.sqrt(variances / n) / (means / n), *terms)
+
+
+def step_volumes(tape: Tape) -> Array | None:
+    """In each of the tape's steps, or NaN where it does not cover one. None if it cannot say."""
+    steps = tape.steps
+    if "volume" not in tape.values or (tape.length and steps.hours.step * MINUTE % tape.length):
         return None
-    means = logs.groupby(level=0).mean()
-    residuals = logs.to_numpy() - means[logs.index].to_numpy()
-    scatter = residuals @ residuals
-    dispersion = float(np.sqrt(scatter / (len(logs) - len(means))))
-    weights = np.exp(means.to_numpy() - means.mean())
+    slack = 0 if tape.length else steps.hours.step * MINUTE // 3
+    whole = (steps.begins * SECOND >= tape.starts[0] - slack) & (
+        steps.ends * SECOND <= tape.ends[-1] + slack
+    )
+    return np.where(whole, tape.in_steps(tape.values["volume"]), np.nan)
+
+
+def activity(tape: Tape, least_days: int) -> Activity | None:
+    """The volume model, fitted to the log volume of steps that traded on so many days."""
+    if (volumes := step_volumes(tape)) is None:
+        return None
+    slots, traded = tape.steps.slot, volumes > 0
+    kept = traded & (np.bincount(slots, traded)[slots] >= least_days) if len(slots) else traded
+    if not kept.any():
+        return None
+    names, slot, counts = np.unique(slots[kept], return_inverse=True, return_counts=True)
+    logs = np.log(volumes[kept])
+    means = np.bincount(slot, logs) / counts
+    residuals, free = logs - means[slot], 1 - 1 / counts[slot]
+    dispersion = persistence = None
+    if free.any():
+        dispersion = jackknife(lambda squares, n: np.sqrt(squares / n), residuals**2, free)
+        pairs = residuals * np.r_[residuals[1:], 0], residuals**2
+        persistence = jackknife(np.divide, *pairs) if dispersion.value > 1e-4 else Fitted(0.0, 0.0)
+    weights = np.exp(means - means.mean())
+    errors = weights * (dispersion.value if dispersion else np.nan) / np.sqrt(counts)
+    profile = zip(names.tolist(), weights.tolist(), errors.tolist(), strict=True)
     return Activity(
-        {clock(slot): float(f"{w:.4g}") for slot, w in zip(means.index, weights, strict=True)},
-        round(dispersion, 4),
-        round(float(residuals[1:] @ residuals[:-1] / scatter), 4) if dispersion > 1e-4 else 0.0,
+        {clock(slot): Fitted(*fit) for slot, *fit in profile},
+        dispersion,
+        persistence,
+        int(counts.max()),
     )

@@ -1,102 +1,125 @@
 """What a job's history supplies."""
 
-from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from mc.errors import JobError
 from mc.job import Job
-from mc.market.bars import Bars, read_bars
-from mc.market.calendar import xidx
-from mc.market.estimates import JUMP, activity, variation
-from paths.hours import Hours
+from mc.market.estimates import activity, variation
+from mc.market.reader import read
+from mc.market.returns import returns
+from mc.market.tape import Tape, nanoseconds
+from mc.tables.times import DAY
 
-LOOKBACK_DAYS = 252
-STALE = pd.Timedelta(days=5)
+LOOKBACK_DAYS, MIN_VOLUME_DAYS = 252, 3
+STALE = 5 * DAY
 
 
-def fill_from_history(
-    job: Job, path: Path, now: datetime | None, notes: list[str]
-) -> tuple[Job, dict[str, Any]]:
-    """The job with its omitted keys filled in, and an account of them. `now` is exchange time."""
-    hours, dated = job.schedule.week, job.contract.life is None
-    bars = _known(read_bars(path, job.market.history_timezone, hours), hours, now)
-    end = _ends(bars, hours)[-1]
-    found: dict[str, dict[str, Any]] = {"market": {"spot": float(bars.frame["close"].iloc[-1])}}
-    if dated:
-        found["market"]["time"] = end.to_pydatetime()
-    if now and job.market.spot is None and pd.Timestamp(now) - end > STALE:
-        notes.append(f"The spot is the history's last price, of {end}: long before market.time.")
-
-    if job.model.volatility is None:
-        volatility, overnight, jumps = variation(
-            bars, hours, {*xidx().holidays, *job.schedule.holidays}
+def known_history(job: Job) -> Tape:
+    """The rows that were complete at the valuation time."""
+    market = job.market
+    try:
+        tape = read(market.history, job.schedule.week, market.history_timezone, job.reader)
+    except JobError as error:
+        raise JobError(f"market.history: {error}") from None
+    if market.time is None:
+        return tape
+    known = tape[
+        : np.searchsorted(tape.ends, nanoseconds(job.schedule.zoned(market.time)), "right")
+    ]
+    if not len(known):
+        raise JobError(
+            f"market.time = {market.time.isoformat()}: the history starts later, at "
+            f"{tape.report['from']}; move the time, or give an earlier file"
         )
-        scaled = job.model.matching(volatility, 1 / hours.days_per_year)
-        found["model"] = {"volatility": float(f"{scaled:.6g}")}
-        if scaled != volatility:
-            notes.append(
-                f"model.volatility is scaled so that a day has the history's variance, which is "
-                f"that of GBM at {volatility:.4g}."
-            )
-        if dated and overnight is not None:
-            found["model"]["overnight_share"] = round(overnight, 4)
-        if jumps:
-            notes.append(
-                f"Log returns beyond {JUMP} were taken for splits or corrupt prices, and left out "
-                f"of the volatility: {', '.join(map(str, jumps[:10]))}."
-            )
+    return known
+
+
+def recent(tape: Tape) -> Tape:
+    return tape[np.searchsorted(tape.days, np.datetime64(tape.dates[-LOOKBACK_DAYS:][0])) :]
+
+
+def with_market(job: Job, tape: Tape, notes: list[str]) -> tuple[Job, dict[str, Any]]:
+    """The job with the spot and time that it omits, and an account of the file."""
+    end, now = tape.time(tape.ends[-1]), job.market.time
+    found: dict[str, Any] = {"spot": float(tape.close[-1])}
+    if job.contract.life is None:
+        found["time"] = end if end.fold else end.replace(tzinfo=None)
+    if (
+        now
+        and job.market.spot is None
+        and nanoseconds(job.schedule.zoned(now)) - tape.ends[-1] > STALE
+    ):
+        notes.append(f"The spot is the history's last price, of {end}: long before market.time.")
+    used = recent(tape)
+    account = {
+        "file": tape.report["file"],
+        "rows": len(used),
+        "days": len(used.dates),
+        "from": tape.time(used.starts[0]).isoformat(),
+        "to": end.isoformat(),
+        "reading": tape.report,
+        "taken": {},
+    }
+    return _filled(job, {"market": found}, account), account
+
+
+def with_estimates(job: Job, tape: Tape, account: dict[str, Any], notes: list[str]) -> Job:
+    """The job with the keys of the model and the volume that it omits."""
+    tape, found = recent(tape), {}
+    if job.model.volatility is None:
+        found["model"] = _model(job, tape, notes)
     if job.contract.monitoring == "wma" and None in dict(job.volume).values():
-        if volume := activity(bars, hours):
-            found["volume"] = volume._asdict()
+        volume = activity(tape, MIN_VOLUME_DAYS)
+        if volume and volume.dispersion and volume.persistence:
+            found["volume"] = {
+                "profile": {
+                    slot: float(f"{fit.value:.4g}") for slot, fit in volume.profile.items()
+                },
+                "dispersion": round(volume.dispersion.value, 4),
+                "persistence": round(volume.persistence.value, 4),
+            }
         else:
             notes.append(
-                "The history gives no volume model, which takes three days of volumes in bars "
-                f"that divide {hours.interval} minutes. Volume is flat, or as the job gives it."
+                "The history gives no volume model, which takes three days of trades, or of bars "
+                f"that divide {tape.hours.step} minutes. Volume is flat, or as the job gives it."
             )
+    return _filled(job, found, account)
 
+
+def _model(job: Job, tape: Tape, notes: list[str]) -> dict[str, Any]:
+    try:
+        moves = returns(tape, job.schedule.closed, not job.reader.keep_suspect, tape)
+        fit = variation(moves)
+    except JobError as error:
+        raise JobError(f"market.history: {error}, or set model.volatility") from None
+    notes += map(str, moves.excluded)
+    volatility = fit.volatility.value
+    scaled = job.model.matching(volatility, 1 / tape.hours.days_per_year)
+    if scaled != volatility:
+        notes.append(
+            f"model.volatility is scaled so that a day has the history's variance, which is "
+            f"that of GBM at {volatility:.4g}."
+        )
+    keys = {"volatility": float(f"{scaled:.6g}")}
+    if job.contract.life is None and fit.overnight_share:
+        keys["overnight_share"] = round(fit.overnight_share.value, 4)
+    return keys
+
+
+def _filled(job: Job, found: dict[str, dict[str, Any]], account: dict[str, Any]) -> Job:
     taken = {
         section: {k: v for k, v in keys.items() if getattr(getattr(job, section), k) is None}
         for section, keys in found.items()
     }
+    account["taken"] |= {
+        f"{section}.{key}": value.isoformat() if isinstance(value, datetime) else value
+        for section, keys in taken.items()
+        for key, value in keys.items()
+    }
     try:
-        job = job.replace(**taken)
+        return job.replace(**taken)
     except JobError as error:
         raise JobError(f"market.history gives {error}; check the file, or set that key") from None
-    return job, {
-        "file": str(path),
-        "bars": len(bars.frame),
-        "bar_minutes": bars.length.total_seconds() / 60,
-        "bars_without_volume": bars.idle,
-        "days": bars.starts.normalize().nunique(),
-        "from": bars.starts[0].isoformat(),
-        "to": end.isoformat(),
-        "taken": {
-            f"{section}.{key}": value.isoformat() if isinstance(value, datetime) else value
-            for section, keys in taken.items()
-            for key, value in keys.items()
-        },
-    }
-
-
-def _ends(bars: Bars, hours: Hours) -> pd.DatetimeIndex:
-    if bars.daily:
-        return bars.starts.normalize() + pd.Timedelta(minutes=hours.slots()[-1] + hours.interval)
-    return bars.starts + bars.length
-
-
-def _known(bars: Bars, hours: Hours, now: datetime | None) -> Bars:
-    """The last year of the bars that were complete by `now`."""
-    if now:
-        first = bars.starts[0]
-        bars = replace(bars, frame=bars.frame[_ends(bars, hours) <= pd.Timestamp(now)])
-        if bars.frame.empty:
-            raise JobError(
-                f"market.time = {now.isoformat()}: the history starts later, at {first}; "
-                "move the time, or give an earlier file"
-            )
-    since = bars.starts.normalize().unique()[-LOOKBACK_DAYS:][0]
-    return replace(bars, frame=bars.frame[bars.starts >= since])

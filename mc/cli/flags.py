@@ -1,0 +1,70 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mc.errors import JobError
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="SECTION.KEY=VALUE",
+    help="Override a key of the job; may be repeated.",
+)
+
+
+def takes_job(command: Callable[..., None]) -> Callable[..., None]:
+    return click.argument("job", type=Path)(set_option(json_option(command)))
+
+
+READER_FLAGS = {
+    "timezone": ("ZONE", "The zone of times without an offset; by default the exchange's."),
+    "hours": ("HOURS", "jsx-2004 (default), idx-2025, 24x7, a code such as XNYS, or a job file."),
+    "encoding": ("NAME", "Such as cp1252."),
+    "separator": ("CHARACTER", "Or tab, or space."),
+    "sheet": ("NAME", "Of a workbook."),
+    "header": ("ROW", "The row of the column names, or 0 for none."),
+    "ticker": ("NAME", "One of several stocks."),
+    "decimal": ("point|comma", "The decimal mark."),
+    "price_scale": ("FACTOR", "Multiplies every price."),
+    "date_order": ("dmy|mdy|ymd", "Of dates in digits."),
+    "time_unit": ("UNIT", "Of times in digits: s, ms, us, ns, excel, hhmm or hhmmss."),
+    "day": ("DATE", "Of a file that has only times of day."),
+    "kind": ("trades|bars|daily", "What a row is."),
+    "stamp": ("start|end", "Which end of a bar its time marks."),
+    "bar_minutes": ("MINUTES", "The length of a bar."),
+}
+
+
+def reads_market(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.argument("file", type=Path),
+        *(
+            click.option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)
+            for key, (metavar, text) in READER_FLAGS.items()
+        ),
+        click.option(
+            "--column",
+            multiple=True,
+            metavar="ROLE=NAME",
+            help="Such as price=Last or volume=3; may be repeated.",
+        ),
+        click.option("--drop-duplicates", is_flag=True, help="Count identical trades once."),
+        json_option,
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def reader_keys(flags: dict[str, Any]) -> dict[str, Any]:
+    pairs = [pair.partition("=") for pair in flags.pop("column", ())]
+    if not all(equals for _, equals, _ in pairs):
+        raise JobError("--column takes ROLE=NAME, such as --column price=Last")
+    flags["columns"] = {role: name for role, _, name in pairs}
+    return {key: value for key, value in flags.items() if value}

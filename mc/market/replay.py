@@ -1,0 +1,120 @@
+"""`replay`: the WMAs that a market file gives, and what they did to a contract."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime, time
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from mc.contracts.call_or_put import CallOrPut
+from mc.errors import JobError
+from mc.job import Job
+from mc.market.outcome import outcome
+from mc.market.publications import Windows, covered
+from mc.market.request import open_tape
+from mc.market.tape import MINUTE, Tape, listed
+from mc.prepare import expiry_of
+from mc.result import Outcome
+from mc.schedule import Schedule
+from mc.tables.times import SECOND
+from paths.timetable import trading_days
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    publications: pd.DataFrame  # time, wma, and the window's volume and rows
+    outcome: Outcome | None  # of the job's contract
+    reading: dict[str, Any]  # how the file was understood
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        table = self.publications.assign(time=[t.isoformat() for t in self.publications["time"]])
+        return {
+            "publications": table.to_dict("records"),
+            "outcome": self.outcome and asdict(self.outcome),
+            "reading": self.reading,
+            "notes": list(self.notes),
+        }
+
+
+def replay(
+    source: Any,
+    *,
+    hours: Any = None,
+    timezone: str | None = None,
+    job: Job | None = None,
+    **reader: Any,
+) -> Replay:
+    """The WMAs that the exchange would have published, from a file or a DataFrame.
+
+    `hours` is a name, a `Schedule` or a job file. Further keywords are those of `Reader`.
+    """
+    if not isinstance(job, Job | None):
+        raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
+    tape, schedule, _ = open_tape(source, hours, timezone, reader, job)
+    found = covered(tape)
+    if not len(found.closes):
+        raise JobError(
+            f"{tape.name}: it fills no window of these hours; give a longer file, or shorter bars"
+        )
+    notes = [*tape.notes, *_gaps(tape, found, schedule)]
+    moments = pd.to_datetime(found.closes, unit="s", utc=True).tz_convert(tape.hours.zone)
+    table = {"time": moments, "wma": found.wma, "volume": found.volume, "rows": found.rows}
+    now = max(found.closes[-1] * SECOND, tape.ends[-1])
+    fate = _follow(job, schedule, tape, now, notes) if job else None
+    return Replay(pd.DataFrame(table), fate, tape.report, tuple(notes))
+
+
+def _gaps(tape: Tape, found: Windows, schedule: Schedule) -> list[str]:
+    notes = []
+    if absent := tape.absent(tape.dates[0], tape.dates[-1], schedule.closed):
+        notes.append(f"The file has no rows on these trading days: {listed(absent)}.")
+    if holidays := sorted(schedule.closed.intersection(tape.dates)):
+        notes.append(f"It has rows on these holidays, which were replayed too: {listed(holidays)}.")
+    if tape.ends[-1] < found.closes[-1] * SECOND - tape.hours.interval * MINUTE:
+        notes.append(
+            f"It ends at {tape.time(tape.ends[-1]):%H:%M:%S}; that day's later WMAs hold no later "
+            "trades."
+        )
+    if tape.length and (
+        tape.hours.step * MINUTE % tape.length
+        or (tape.starts % MINUTE).any() * (tape.length >= MINUTE)
+    ):
+        notes.append(
+            "Some bars straddle a window's end, and count only in windows that hold them whole."
+        )
+    return notes
+
+
+def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]) -> Outcome:
+    contract = job.contract
+    if (
+        not isinstance(contract, CallOrPut)
+        or contract.monitoring_dates
+        or getattr(contract, "window", None)
+    ):
+        raise JobError(
+            "replay follows an indonesian, vanilla or barrier contract, without contract.window "
+            "or monitoring_dates; give one of those"
+        )
+    given = contract.start or job.market.time
+    start = schedule.zoned(given or datetime.combine(tape.dates[0], time()))
+    if not given:
+        notes.append(
+            f"The contract was taken to start on {start.date()}; contract.start sets that."
+        )
+    elif absent := tape.absent(start.date(), tape.dates[0], schedule.closed):
+        notes.append(
+            f"The file starts after the contract, which may have ended on {listed(absent)}."
+        )
+    if contract.life is None:
+        expiry = expiry_of(contract, schedule, start)
+    else:
+        days = job.schedule.days or max(1, round(tape.hours.days_per_year * contract.life))
+        expiry = next(
+            islice(trading_days(start.date(), schedule.closed, tape.hours), days - 1, None)
+        )
+    contract.check_spot(float(tape.close[0]))
+    return outcome(contract, tape, start, expiry, now, notes)

@@ -1,0 +1,115 @@
+"""A tape's log returns, each with the trading time that it spans."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.errors import JobError
+from mc.market import screen
+from mc.market.options import option
+from mc.market.screen import Excluded
+from mc.market.tape import MINUTE, Tape, listed, shifted
+from mc.tables.times import DAY, SECOND
+from paths.portable import Array
+
+MIN_RETURNS = 20
+RUINED, MOST_LEAPS = 2 / 3, 0.1  # shares of the rows
+HOLE = 3  # trading days: a longer gap between daily rows is no unlisted holiday
+
+
+class Returns(NamedTuple):
+    values: Array
+    days: Array  # of trading that each spans; a night has none of its own
+    night: Array
+    daily: bool
+    excluded: list[Excluded]
+    tape: Tape  # without the corrupt rows
+
+
+def returns(tape: Tape, holidays: Collection[date], screened: bool, whole: Tape) -> Returns:
+    """Each move counts once, however long the night, break or halt that it spans.
+
+    The `whole` tape, of which this is a run of days, shows what a usual row is like.
+    """
+    first = np.searchsorted(whole.starts, tape.starts[0])
+    found = screen.corrupt(whole) if screened else {}
+    suspect = {reason: bad[first : first + len(tape)] for reason, bad in found.items()}
+    excluded = [Excluded(reason, tape[bad].dates) for reason, bad in suspect.items() if bad.any()]
+    bad = np.any([np.zeros(len(tape), bool), *suspect.values()], axis=0)
+    if bad.mean() > RUINED:
+        raise _ruined(tape, f"{bad.mean():.0%} of its rows are corrupt", tape[bad].dates)
+    clean, daily = tape[~bad] if bad.any() else tape, tape.kind == "daily"
+    prices, days, share = _daily_points(clean) if daily else _points(_sampled(clean))
+    values, night = np.diff(np.log(prices)), days[1:] != days[:-1]
+    week = [bool(day) for day in tape.hours.sessions]
+    absent = night * np.busday_count(days[:-1] + night, days[1:], week, sorted(holidays))
+    if daily:
+        lost = np.diff(np.cumsum(bad & ~np.asarray(suspect.get(screen.FILLER, False)))[~bad])
+        absent = np.maximum(absent - lost, 0)
+        # A few absent days are holidays that the calendar lacks. Many are missing data.
+        missing = len(absent) and (absent > 0).mean() > 0.1
+        elapsed, usable = 1.0 + lost + missing * absent, absent <= HOLE
+    else:
+        elapsed, usable = np.diff(share) + night, absent == 0
+    # Where leaps are the rule, none stands out as a split.
+    leaps = (np.abs(values) > screen.SPLIT) & screened
+    if leaps.sum() > max(MOST_LEAPS * len(leaps), 3):
+        dates = sorted(set(days[1:][leaps].tolist()))
+        raise _ruined(tape, f"its price leaps {leaps.sum():,} times", dates)
+    jumps = screen.splits(values) & screened
+    if jumps.any():
+        dates = sorted(set(days[1:][jumps].tolist()))
+        excluded.append(Excluded("a split, or a corrupt price", dates))
+    usable &= ~jumps
+    if usable.sum() < MIN_RETURNS:
+        raise JobError(
+            f"{tape.name}: {usable.sum()} price moves are too few for a volatility; "
+            f"give at least {MIN_RETURNS + 1} bars, or minutes with trades"
+        )
+    night &= not (daily or tape.hours.never_closes)
+    return Returns(values[usable], elapsed[usable], night[usable], daily, excluded, clean)
+
+
+def _ruined(tape: Tape, cause: str, dates: list[date]) -> JobError:
+    return JobError(
+        f"{tape.name}: {cause} ({listed(dates, 4)}); fetch the file again, or set "
+        f"{option('keep_suspect')} to take it as it is"
+    )
+
+
+def _sampled(tape: Tape) -> Tape:
+    """Trades become bars: of a minute or, past a month, of five."""
+    if tape.length >= MINUTE:
+        return tape
+    length = MINUTE * (1 if len(tape.dates) <= 21 else 5)
+    starts = tape.starts // length * length
+    first = np.flatnonzero(np.r_[True, starts[1:] != starts[:-1]])
+    values = {"open": tape.close[first], "close": tape.close[np.r_[first[1:], 0] - 1]}
+    return replace(tape, starts=starts[first], length=length, values=values)
+
+
+def _daily_points(tape: Tape) -> tuple[Array, Array, Array]:
+    return tape.close, tape.days, np.ones(len(tape))
+
+
+def _points(bars: Tape) -> tuple[Array, Array, Array]:
+    """Every close, and each day's open; with their days, and how much of those has passed."""
+    hours, length = bars.hours, bars.length // SECOND
+    begins = shifted(bars.starts, "UTC", hours.zone) % DAY // SECOND
+    trading = np.zeros(2 * 86_400)
+    for start in np.unique(begins):
+        trading[start : start + length] = 1
+    for slot in hours.slots():
+        trading[60 * slot : 60 * (slot + hours.step)] = 1
+    passed = np.r_[0, trading.cumsum()] / trading.sum()
+    opens = bars.values.get("open", np.full(len(bars), np.nan))
+    opening = np.r_[True, (bars.days[1:] != bars.days[:-1]) & (not hours.never_closes)]
+    # An open far from its own close is the corrupt one of the two.
+    opening &= np.abs(np.log(opens / bars.close)) < screen.SPLIT
+    kept = np.column_stack([opening, np.ones_like(opening)]).ravel()
+    prices = np.column_stack([opens, bars.close]).ravel()
+    share = np.column_stack([passed[begins], passed[begins + length]]).ravel()
+    return prices[kept], bars.days.repeat(2)[kept], share[kept]

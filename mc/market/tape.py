@@ -1,0 +1,139 @@
+"""What a market file holds, once it is understood."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from mc.tables.times import DAY, SECOND
+from paths.hours import Hours
+from paths.portable import Array
+from paths.timetable import Steps, steps_on, trading_days
+
+MINUTE = 60 * SECOND
+EPOCH = datetime.fromtimestamp(0, ZoneInfo("UTC"))
+Kind = Literal["trades", "bars", "daily"]
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """Trades or bars, oldest first. Times are nanoseconds since 1970, UTC."""
+
+    kind: Kind
+    starts: Array
+    length: int  # of a bar; a daily one runs from midnight to the close
+    values: dict[str, Array]  # the close and, where the file has them, open, high, low and volume
+    hours: Hours
+    report: dict[str, Any]  # how the file was understood
+    notes: list[str]
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def ends(self) -> Array:
+        return self.starts + self.length if self.length else self.starts
+
+    @property
+    def name(self) -> str:
+        return Path(self.report["file"]).name
+
+    @property
+    def close(self) -> Array:
+        return self.values["close"]
+
+    @property
+    def typical(self) -> Array:
+        """The price at which a row's volume counts."""
+        if {"high", "low"} <= self.values.keys():
+            mean = (self.values["high"] + self.values["low"] + self.close) / 3
+            return np.where(np.isnan(mean), self.close, mean)
+        return self.close
+
+    @cached_property
+    def days(self) -> Array:
+        """Each row's day at the exchange."""
+        return (shifted(self.starts, "UTC", self.hours.zone) // DAY).view("M8[D]")
+
+    @cached_property
+    def dates(self) -> list[date]:
+        dates: list[date] = self.days[
+            np.r_[True, self.days[1:] != self.days[:-1]][: len(self)]
+        ].tolist()
+        return sorted(set(dates))
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Of the days that have rows."""
+        return steps_on(self.dates, self.hours)
+
+    def __getitem__(self, rows: Array) -> "Tape":
+        values = {name: column[rows] for name, column in self.values.items()}
+        return replace(self, starts=self.starts[rows], values=values)
+
+    def between(self, opens: Array, closes: Array, auction: Array = False) -> tuple[Array, Array]:
+        """The first row that lies wholly inside each span of seconds, and the one past the last.
+
+        Both ends count. With the `auction`, so does the next minute, or the bar that holds it.
+        """
+        first = np.searchsorted(self.starts, opens * SECOND)
+        extra = auction * self.hours.closing_auction * max(self.length, MINUTE - (not self.length))
+        return first, np.maximum(
+            np.searchsorted(self.ends, closes * SECOND + extra, "right"), first
+        )
+
+    def in_steps(self, values: Array) -> Array:
+        """Their sum in each step. A trade on the line between two counts in the later."""
+        first, stop = self.between(self.steps.begins, self.steps.ends, self.steps.closes_day)
+        return sums(values, first, np.minimum(stop, np.r_[first[1:], len(self)][: len(stop)]))
+
+    def absent(self, first: date, stop: date, holidays: Collection[date]) -> list[date]:
+        """The trading days without rows, from `first` to before `stop`."""
+        days = takewhile(lambda day: day < stop, trading_days(first, holidays, self.hours))
+        return sorted(set(days) - set(self.dates))
+
+    def time(self, nanoseconds: int) -> datetime:
+        """In the exchange's zone, and not before."""
+        moment = EPOCH + timedelta(microseconds=-(-int(nanoseconds) // 1000))
+        return moment.astimezone(ZoneInfo(self.hours.zone))
+
+
+def nanoseconds(moment: datetime) -> int:
+    return 1000 * ((moment - EPOCH) // timedelta(microseconds=1))
+
+
+def sums(values: Array, first: Array, stop: Array) -> Array:
+    """Of values[first:stop], each by itself: differences of running sums would lose digits."""
+    if not len(first):
+        return np.zeros(0)
+    totals = np.add.reduceat(np.append(values, 0.0), np.column_stack([first, stop]).ravel())[::2]
+    return np.where(stop > first, totals, 0.0)
+
+
+def shifted(times: Array, source: str, target: str) -> Array:
+    """From one zone's clock to another's. Where that of the source changed, the time is NaT."""
+    if source == target:
+        return times
+    # Clocks change only on a quarter-hour, so each run of rows in one needs one look-up.
+    quarters = times // (15 * MINUTE)
+    firsts = np.flatnonzero(np.r_[True, quarters[1:] != quarters[:-1]][: len(times)])
+    walls = pd.DatetimeIndex((quarters[firsts] * 15 * MINUTE).view("M8[ns]"))
+    try:
+        moments = walls.tz_localize(source, ambiguous="infer", nonexistent="NaT")
+    except Exception:  # its class depends on pandas's version
+        moments = walls.tz_localize(source, ambiguous="NaT", nonexistent="NaT")
+    shifts = (moments.tz_convert(target).tz_localize(None) - walls).to_numpy("m8[ns]")
+    counts = np.diff(firsts, append=len(times))
+    return (times.view("M8[ns]") + np.repeat(shifts, counts)).view(np.int64)
+
+
+def listed(items: list[Any], most: int = 8) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
