@@ -133,6 +133,6 @@ def test_a_users_rule_compiles_for_a_gpu():
 
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
     case = mc.Job(**dict(short(1)) | {"contract": own_contracts.Call(maturity=0.01)})
-    code = machine_code(source(task_of(case, "single")).walk.program, 80)
+    code = machine_code(source(task_of(case, "single").walk.program), 80)
     assert code.local_bytes == 0
     assert ".f64" not in code.ptx  # despite its bare constants
