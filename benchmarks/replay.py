@@ -5,11 +5,10 @@ usage: python benchmarks/replay.py
 
 import gzip
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
+
+from process import measure
 
 WRITE = """
 import sys, numpy as np, pandas as pd, pyarrow as pa, pyarrow.csv
@@ -28,18 +27,6 @@ RUNS = {
     "pandas, C": ["-c", PANDAS.format("c")],
     "pandas, pyarrow": ["-c", PANDAS.format("pyarrow")],
 }
-
-
-def measure(arguments, status=0):
-    """The seconds and peak MB of a whole process, which is capped at 8 GB and five minutes."""
-    caps = ["timeout", "300", "prlimit", f"--data={8 * 2**30}"]
-    started = time.perf_counter()
-    child = subprocess.Popen(
-        [*caps, sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, code, usage = os.wait4(child.pid, 0)
-    assert os.waitstatus_to_exitcode(code) == status, arguments
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
 def main():

@@ -15,6 +15,7 @@ class Fit(NamedTuple):
     mean: float
     variance: float  # of that mean
     controls: int  # how many independent controls were used
+    weights: Array  # of the variables, in the corrected mean
 
 
 def regress(count: int, mean: Array, scatter: Array) -> Fit:
@@ -36,4 +37,6 @@ def regress(count: int, mean: Array, scatter: Array) -> Fit:
     residual = max(scatter[0, 0] - slope @ slope, scatter[0, 0] * np.finfo(float).eps)
     # The second term is the error of the fitted slopes.
     variance = residual / (count - 1 - len(slope)) * (1 / count + offset @ offset)
-    return Fit(float(mean[0] - slope @ offset), float(variance), len(slope))
+    weights = np.eye(len(scatter))[0]
+    weights[index] = -(whiten[:, usable] @ slope) / spread
+    return Fit(float(mean[0] - slope @ offset), float(variance), len(slope), weights)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import stdtrit
 
 from estimators.controls import regress
-from estimators.moments import Array, Moments, fold_pairs, on_device
+from estimators.moments import STRANDS, Array, Moments, fold_pairs, on_device
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,9 @@ class Estimate:
     controls: int  # how many independent controls were used
     variance_reduction: float | None  # per draw, against plain sampling; None without any spread
     rare: bool  # the samples vary so little that the bounds set much of the interval
+    # Each strand's part in the error. For a weighted sum of estimates on the same random numbers,
+    # the length of the same sum of these is the standard error.
+    errors: Array = field(repr=False, compare=False)
 
     @property
     def half_width(self) -> float:
@@ -96,7 +99,9 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    mean, variance, controls = regress(count, means, scatter)
+    mean, variance, controls, weights = regress(count, means, scatter)
+    used, strands = weights != 0, min(count, STRANDS)
+    errors = weights[used] @ total.strands[0, used] / count * math.sqrt(strands / (strands - 1))
     quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
@@ -120,6 +125,7 @@ def from_moments(
         controls=controls,
         variance_reduction=float(plain / count / std_error**2) if variance else None,
         rare=std_error**2 > 2 * variance,
+        errors=errors,
     )
 
 

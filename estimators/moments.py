@@ -7,15 +7,21 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Array: TypeAlias = Any
+STRANDS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The moments of several variables in each of several blocks of samples."""
+    """The moments of several variables in each of several blocks of samples.
+
+    A block's samples are dealt in turn to the strands. Sums by strand show how the errors of
+    separate runs on the same random numbers go together.
+    """
 
     count: Array  # blocks
     mean: Array  # blocks x variables
     scatter: Array  # blocks x joint x joint: sums of products of deviations from the mean
+    strands: Array  # blocks x joint x STRANDS: sums of deviations from the mean
 
     @classmethod
     def of(
@@ -33,8 +39,15 @@ class Moments:
         mean = values[..., 0] + _sum(values - values[..., :1]) / block
         deviations = values[:joint] - mean[:joint, :, None]
         scatter = np.stack([_sum(row * deviations) for row in deviations])
+        if short := -block % STRANDS:
+            blank = np.zeros_like(deviations[..., :1]).repeat(short, axis=-1)
+            deviations = np.concatenate([deviations, blank], axis=-1)
+        strands = _sum(deviations.reshape(*deviations.shape[:2], -1, STRANDS).swapaxes(2, 3))
         return cls(
-            np.full(values.shape[1], block), _host(mean).T, _host(scatter).transpose(2, 0, 1)
+            np.full(values.shape[1], block),
+            _host(mean).T,
+            _host(scatter).transpose(2, 0, 1),
+            _host(strands).swapaxes(0, 1),
         )
 
     @classmethod
@@ -44,24 +57,38 @@ class Moments:
             np.concatenate([part.count for part in parts]),
             np.concatenate([part.mean for part in parts]),
             np.concatenate([part.scatter for part in parts]),
+            np.concatenate([part.strands for part in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.count)
 
     def __getitem__(self, blocks: slice) -> "Moments":
-        return Moments(self.count[blocks], self.mean[blocks], self.scatter[blocks])
+        return Moments(
+            self.count[blocks], self.mean[blocks], self.scatter[blocks], self.strands[blocks]
+        )
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments.join([self, other]).merged()
 
     def merged(self) -> "Moments":
         """All blocks as one (Chan, Golub and LeVeque's update)."""
+        if len(self) == 1:
+            return self
         count = self.count.sum(keepdims=True)
         mean = self.mean[0] + _sum((self.mean - self.mean[0]).T * self.count) / count
         shift = (self.mean - mean).T[: self.scatter.shape[1]]
         scatter = _sum(self.scatter.transpose(1, 2, 0) + shift[:, None] * shift * self.count)
-        return Moments(count, mean[None], scatter[None])
+        dealt = (self.count + np.arange(STRANDS)[::-1, None]) // STRANDS
+        strands = _sum(self.strands.transpose(1, 2, 0) + shift[:, None] * dealt)
+        return Moments(count, mean[None], scatter[None], strands[None])
+
+
+def side_by_side(batches: Sequence[Sequence[Moments]]) -> list[Moments]:
+    """Each batch holds blocks of several runs. These are all the blocks of each run."""
+    return (
+        list(batches[0]) if len(batches) == 1 else [*map(Moments.join, zip(*batches, strict=True))]
+    )
 
 
 def on_device(values: Any) -> bool:

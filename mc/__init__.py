@@ -10,8 +10,11 @@ __all__ = [
     "GBM",
     "MFBM",
     "Barrier",
+    "Book",
     "Calibration",
     "Contract",
+    "Greeks",
+    "ImpliedVol",
     "Indonesian",
     "Job",
     "JobError",
@@ -29,16 +32,27 @@ __all__ = [
     "Schedule",
     "Simulation",
     "Solver",
+    "Sweep",
     "Vanilla",
     "Volume",
+    "book",
     "calibrate",
+    "greeks",
+    "implied_vol",
     "load",
     "price",
     "reference_price",
     "replay",
+    "report",
+    "sweep",
 ]
 
 if TYPE_CHECKING:
+    from mc.analysis.book import Book, book
+    from mc.analysis.greeks import Greeks, greeks
+    from mc.analysis.implied import ImpliedVol, implied_vol
+    from mc.analysis.report import report
+    from mc.analysis.sweep import Sweep, sweep
     from mc.contracts import (
         Barrier,
         Contract,
@@ -65,12 +79,20 @@ if TYPE_CHECKING:
 
 # Searched on first use, so that `wma-mc --help` waits for no numerical library.
 _HOMES: tuple[str, ...] = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
-_HOMES += ("market.replay", "market.calibrate")
+_TOOLS = {
+    "analysis.book": ("Book", "book"),
+    "analysis.greeks": ("Greeks", "greeks"),
+    "analysis.implied": ("ImpliedVol", "implied_vol"),
+    "analysis.report": ("report",),
+    "analysis.sweep": ("Sweep", "sweep"),
+    "market.calibrate": ("Calibration", "calibrate"),
+    "market.replay": ("Replay", "replay"),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for home in _HOMES:
+        for home in [tool for tool, names in _TOOLS.items() if name in names] or _HOMES:
             if hasattr(module := import_module(f"mc.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'mc' has no attribute {name!r}")

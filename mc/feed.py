@@ -19,6 +19,10 @@ class Feed(NamedTuple):
     seed: int
     real: str
 
+    def alike(self, other: "Feed") -> bool:
+        keys = [(x.memory.model, x.twin is None, x.means, x.seed, x.real) for x in (self, other)]
+        return keys[0] == keys[1] and np.array_equal(self.memory.clock, other.memory.clock)
+
     def batches(self, span: range, backend: str) -> list[range]:
         size = 2 ** max(CELLS[backend] // len(self.memory.clock), 64).bit_length() // 2
         return [span[first : first + size] for first in range(0, len(span), size)]

@@ -48,6 +48,8 @@ class Simulation(Section):
     confidence: Annotated[Number, Field(ge=0.5), fraction(1)] = 0.95
     antithetic: bool = True
     control_variates: bool = True
+    leaps: bool = True
+    sampler: Annotated[Literal["random", "sobol"], AnyCase] = "random"
     precision: Annotated[Literal["single", "double"], AnyCase] | None = None
     backend: Annotated[Literal["auto", "cpu", "cuda"], AnyCase] = "auto"
     threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
@@ -77,6 +79,17 @@ class Simulation(Section):
         return address and address.rstrip("/")
 
 
+class Sweeping(Section):
+    """The job's `[sweep]`, which only that command reads."""
+
+    section: ClassVar[str] = "sweep"
+
+    over: dict[str, Any] = Field(default_factory=dict)
+    simulate: bool = True
+    label: str | None = None
+    compare: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
+
+
 class Job(Section):
     """Each section is given as its class, or as a dictionary of its keys."""
 
@@ -88,6 +101,7 @@ class Job(Section):
     simulation: Simulation = Field(default_factory=Simulation)
     reference: Solver = Field(default_factory=Solver)
     reader: Reader = Field(default_factory=Reader)
+    sweep: Sweeping | None = None
 
     @field_validator("contract", "model", mode="before")
     @classmethod

@@ -19,8 +19,8 @@ def load(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Job:
     return Job(**load_sections(Path(path), overrides))
 
 
-def load_sections(path: Path, overrides: Iterable[str]) -> dict[str, Any]:
-    sections = read_sections(path)
+def load_sections(path: Path | None, overrides: Iterable[str]) -> dict[str, Any]:
+    sections = read_sections(path) if path else {}
     changes: dict[str, dict[str, Any]] = {}
     for override in overrides:
         section, key, value = _override(override)
@@ -31,7 +31,8 @@ def load_sections(path: Path, overrides: Iterable[str]) -> dict[str, Any]:
     for section, keys in changes.items():
         sections[section] = changed(section, _table(sections, section), keys)
     if isinstance(history := _table(sections, "market").get("history"), str):
-        sections["market"]["history"] = path.absolute().parent / os.path.expanduser(history)
+        folder = path.absolute().parent if path else Path.cwd()
+        sections["market"]["history"] = folder / os.path.expanduser(history)
     return sections
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mc import __version__
 from mc.contracts import Contract
 from mc.errors import JobError
 from mc.job import Job
@@ -18,6 +19,7 @@ from paths.timetable import trading_days
 from paths.wma import Past, past_volume
 
 if TYPE_CHECKING:  # the modules that read files import pandas, so only a history loads them
+    from mc.market.history import Tapes
     from mc.market.tape import Tape
 
 
@@ -28,10 +30,22 @@ class _Completed:
     notes: tuple[str, ...]
     outcome: Outcome | None  # since contract.start
 
+    def context(self, *notes: str) -> dict[str, Any]:
+        """The fields that every answer has."""
+        return {
+            "exercise": self.job.contract.exercise,
+            "outcome": self.outcome,
+            "job": self.job,
+            "history": self.history,
+            "notes": (*self.notes, *notes),
+            "version": __version__,
+        }
+
 
 @dataclass(frozen=True, kw_only=True)
 class Prepared(_Completed):
     scenario: Scenario
+    tape: "Tape | None"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +55,8 @@ class Ended(_Completed):
     owed: float
 
 
-def prepare(job: Job) -> Prepared | Ended:
+def prepare(job: Job, tapes: "Tapes | None" = None) -> Prepared | Ended:
+    """Jobs that are given the same `tapes` read each history only once."""
     if not isinstance(job, Job):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
     notes: list[str] = []
@@ -55,7 +70,7 @@ def prepare(job: Job) -> Prepared | Ended:
     if job.market.history is not None:
         from mc.market import history, live
 
-        tape = history.known_history(job)
+        tape = history.known_history(job, {} if tapes is None else tapes)
         notes += tape.notes
         job, account = history.with_market(job, tape, notes)
     if job.contract.life is None:
@@ -75,7 +90,9 @@ def prepare(job: Job) -> Prepared | Ended:
         job = history.with_estimates(job, tape, account, notes)
     scenario = scenario_of(job, tape, notes)
     job = job.model_copy(update={"contract": job.contract.completed(scenario)})
-    return Prepared(job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario)
+    return Prepared(
+        job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario, tape=tape
+    )
 
 
 def scenario_of(job: Job, tape: "Tape | None", notes: list[str]) -> Scenario:

@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Answer:
+class Answer:
     exercise: str
     outcome: Outcome | None  # since contract.start
     job: "Job"  # with all that the history and the series code supplied
@@ -72,21 +72,18 @@ class _Answer:
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        values = {
-            k: asdict(v) if isinstance(v, Value | EarlyExercise | Outcome) else v
-            for k, v in values.items()
-        }
+        values = {k: asdict(v) if is_dataclass(type(v)) else v for k, v in values.items()}
         job = self.job.model_dump(mode="json", exclude_none=True)
         return {"price": None} | values | {"job": job, "notes": list(self.notes)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reference(Value, _Answer):
+class Reference(Value, Answer):
     """A closed form's value for a job."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(_Answer):
+class Result(Answer):
     """A simulated price, per share."""
 
     price: float

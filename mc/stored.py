@@ -31,12 +31,19 @@ class Stored(NamedTuple):
         return np.concatenate(parts, axis=-1)
 
     def _part(self, span: range, backend: str, fed: Sequence[Array]) -> Array:
-        scenario, (model, volume, publish), count = (
-            self.scenario,
-            self.market,
-            len(span) * self.sides,
-        )
-        grid = scenario.grid
+        block, count = self.paths(span, backend, fed), len(span) * self.sides
+        values = np.asarray(self.function(block), like=block.spot)
+        if values.shape != (count,):
+            raise JobError(
+                f"contract.function returned the shape {values.shape} for {count} paths; "
+                "return one payoff for each row"
+            )
+        last = np.log(block.spot[:, -1].astype(np.float64) / self.scenario.spot)
+        return np.stack([values.astype(np.float64), last]).reshape(2, self.sides, -1)
+
+    def paths(self, span: range, backend: str, fed: Sequence[Array]) -> Paths:
+        scenario, count = self.scenario, len(span) * self.sides
+        grid, (model, volume, publish) = scenario.grid, self.market
 
         def noise(stream: Stream) -> Array:
             if stream < len(fed):
@@ -56,7 +63,7 @@ class Stored(NamedTuple):
         ones = np.ones_like(ends[:, 0])
         volumes = np.stack([ones * row for row in volume.run(noise(Stream.VOLUME))]).T
         news = zip(publish.run(ends, averages, volumes), grid.publishes, strict=True)
-        block = Paths(
+        return Paths(
             spot=np.concatenate([scenario.spot * ones[:, None], ends], axis=1),
             average=averages,
             volume=volumes,
@@ -64,11 +71,3 @@ class Stored(NamedTuple):
             times=np.asarray(grid.times, like=ends),
             discount=np.asarray(scenario.discount, like=ends),
         )
-        values = np.asarray(self.function(block), like=ends)
-        if values.shape != (count,):
-            raise JobError(
-                f"contract.function returned the shape {values.shape} for {count} paths; "
-                "return one payoff for each row"
-            )
-        last = np.log(ends[:, -1].astype(np.float64) / scenario.spot)
-        return np.stack([values.astype(np.float64), last]).reshape(2, self.sides, -1)

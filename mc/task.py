@@ -10,9 +10,13 @@ import numpy as np
 from estimators import Moments
 from estimators.interval import summarise
 from mc.contracts import Contract, controls
+from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.controls import LastWindow
 from mc.errors import JobError
 from mc.feed import Feed
 from mc.job import Job
+from mc.ladder import Ladder
+from mc.legs import can_leap, plan_ladder
 from mc.scenario import Scenario
 from mc.walk import Walk, plan_walk
 from paths.philox import Stream
@@ -20,7 +24,9 @@ from paths.portable import Array
 from paths.twin import Twin
 
 BLOCK = 1024  # samples; a mirrored pair is one
-Run = Callable[[Walk, range, Sequence[Array]], Array]  # a back end's kernel, perhaps fed its noise
+Run = Callable[
+    [Walk | Ladder, range, Sequence[Array]], Array
+]  # a back end's kernel, perhaps fed its noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +38,12 @@ class Task:
     feed: Feed | None = None
     twin: "Task | None" = None  # the contract under GBM, beside a path with memory
     known: float | None = None  # a twin's exact price
+    ladder: Ladder | None = None  # takes the walk's place
+    window: LastWindow | None = None
 
     def outcomes(self, span: range, backend: str, run: Run) -> Array:
-        """Rows x sides x samples: the contract's final state and, when fed, the twin's.
-
-        A last row then holds the log return at expiry.
-        """
-        if self.feed is None:
-            return self._walked(span, backend, run, ())
-        parts = []
-        for batch in self.feed.batches(span, backend):
-            noise, total = self.feed.noise(batch, backend)
-            rows = [self._walked(batch, backend, run, noise[:2])]
-            if self.twin:
-                rows.append(self.twin._walked(batch, backend, run, noise[2:]))
-            last = self.scenario.trend[-1] + np.stack([total, -total][: self.walk.sides], axis=1)
-            parts.append(np.concatenate([*rows, last]))
-        return np.concatenate(parts, axis=-1)
+        """Rows x sides x samples: the contract's final state, and what further controls need."""
+        return Group([self]).outcomes(span, backend, run)[0]
 
     def summarise(self, outcomes: Array) -> Moments:
         """A span's moments, block by block."""
@@ -86,19 +81,32 @@ class Task:
     @property
     def effort(self) -> int:
         """A sample's work, in steps of the kernel."""
-        return len(self.walk.table) + (5 * int(self.feed.memory.nodes[-1]) if self.feed else 0)
+        steps = -(-len(self.walk.table) // (4 if self.ladder else 1))
+        return steps + (5 * int(self.feed.memory.nodes[-1]) if self.feed else 0)
+
+    def shares_with(self, other: "Task") -> bool:
+        """Whether one walk, or else one draw of noise with memory, can serve both."""
+        if self.ladder and other.ladder:
+            return self.ladder.alike(other.ladder)
+        return bool(self.feed and other.feed and self.feed.alike(other.feed))
 
     def event_names(self) -> list[str]:
         return list(self.contract.events(self._unwalked(), self.scenario))
 
-    def _walked(self, span: range, backend: str, run: Run, noise: Sequence[Array]) -> Array:
+    def walked(self, span: range, backend: str, run: Run, noise: Sequence[Array]) -> Array:
         stored = self.walk.stored
         return stored.outcomes(span, backend, noise) if stored else run(self.walk, span, noise)
 
     def _controls(self, state: Any, outcomes: Array) -> list[Array]:
         contract, twin = self.contract, self.twin
         if self.feed is None:
-            return contract.controls(state, self.scenario)
+            found = contract.controls(state, self.scenario)
+            if self.ladder and isinstance(contract, CallOrPut):
+                hedge, *noise = outcomes[-3:].astype(np.float64).reshape(3, -1)
+                found += [hedge] * len(self.ladder.levels)
+                if self.window:
+                    found += contract.settlement_controls(state, self.scenario, self.window, *noise)
+            return found
         # The contract's own controls may count on a martingale, so they are left to the twin.
         found = controls.at_expiry(self.scenario, outcomes[-1].reshape(-1), contract.kinks)
         if twin:
@@ -112,6 +120,35 @@ class Task:
         return self.state(self.walk.start[-self.walk.outcomes :])
 
 
+class Group:
+    """Tasks that share with the first."""
+
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        self.tasks, self.feed = tasks, tasks[0].feed
+        self.ladders = [task.ladder for task in tasks if task.ladder]
+        self.ladder = self.ladders[0].joined(self.ladders) if self.ladders else None
+
+    def outcomes(self, span: range, backend: str, run: Run) -> list[Array]:
+        """Under memory, a twin's final state and the log return at expiry follow a contract's."""
+        if self.ladder:
+            rows, parts = run(self.ladder, span, ()), zip(self.ladders, self.tasks, strict=True)
+            return [self.ladder.rows_of(rows, part, task.walk) for part, task in parts]
+        if self.feed is None:
+            return [task.walked(span, backend, run, ()) for task in self.tasks]
+        found: list[list[Array]] = [[] for _ in self.tasks]
+        for batch in self.feed.batches(span, backend):
+            noise, total = self.feed.noise(batch, backend)
+            for task, own in zip(self.tasks, found, strict=True):
+                rows = [task.walked(batch, backend, run, noise[:2])]
+                if task.twin:
+                    rows.append(task.twin.walked(batch, backend, run, noise[2:]))
+                last = task.scenario.trend[-1] + np.stack(
+                    [total, -total][: task.walk.sides], axis=1
+                )
+                own.append(np.concatenate([*rows, last]))
+        return [np.concatenate(own, axis=-1) for own in found]
+
+
 def make_task(job: Job, scenario: Scenario, precision: str) -> Task:
     contract, simulation, memory = job.contract, job.simulation, scenario.memory
     real = "float32" if precision == "single" else "float64"
@@ -123,6 +160,9 @@ def make_task(job: Job, scenario: Scenario, precision: str) -> Task:
 
     task = task_in(scenario)
     if memory is None:
+        if simulation.leaps and contract.on_exchange and can_leap(task.walk):
+            ladder, window = plan_ladder(task.walk, scenario)
+            return replace(task, ladder=ladder, window=window)
         return task
     feed = Feed(memory, None, Stream.MEAN in task.walk.program.streams, simulation.seed, real)
     useful = task.controlled and not (task.walk.stored or contract.heavy_tailed(scenario))

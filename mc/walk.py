@@ -14,8 +14,8 @@ from mc.scenario import Scenario
 from mc.stored import Stored
 from paths.gbm import gbm_rule
 from paths.philox import STEP_STREAMS
-from paths.portable import Array, Real, conform, portable
-from paths.rule import filled, flatten
+from paths.portable import Array, Real, conform, either, portable
+from paths.rule import Rule, filled, flatten
 from paths.volume import volume_rule
 from paths.wma import Past, spot_rule, wma_rule
 
@@ -103,7 +103,7 @@ class Program(NamedTuple):
                 after = conform(state[3], contract(state[3], now, terms[3], curves))
             else:
                 after = conform(state[3], contract(state[3], now, terms[3]))
-            return price, activity, window, state[3] if has_ended(state) else after
+            return price, activity, window, either(has_ended(state), state[3], after)
 
         return advance
 
@@ -116,6 +116,11 @@ class Walk:
     seed: int
     sides: int  # 2 for mirrored pairs
     stored: Stored | None  # takes the kernel's place
+    rules: tuple[Rule, ...]  # of price, volume, publication and contract
+
+    @property
+    def tables(self) -> tuple[Array, ...]:
+        return self.start, self.table
 
     @property
     def outcomes(self) -> int:
@@ -179,4 +184,5 @@ def plan_walk(
         Stored(contract.function, scenario, market, seed, sides, real)
         if isinstance(contract, Payoff)
         else None,
+        rules,
     )

@@ -124,4 +124,34 @@ def _sincos(angle: Any) -> Callable[..., Any]:
     return lambda angle: (angle * _horner(sine, angle * angle), _horner(cosine, angle * angle))
 
 
-implement("cpu", INLINE, {portable.exp: _exp, portable.log: _log, portable.sincos: _sincos})
+@intrinsic
+def _select(context: Any, condition: Any, yes: Any, no: Any) -> Any:
+    kind = context.unify_types(yes, no)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def chosen(kind: Any, a: Any, b: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                part = builder.extract_value
+                parts = [chosen(each, part(a, n), part(b, n)) for n, each in enumerate(kind)]
+                return context.make_tuple(builder, kind, parts)
+            value = builder.select(arguments[0], a, b)
+            # Adding 0 keeps LLVM from making it a masked store, which is slow on AMD's CPUs.
+            return builder.fadd(value, value.type(0)) if isinstance(kind, types.Float) else value
+
+        return chosen(kind, *arguments[1:])
+
+    return kind and (kind(types.boolean, kind, kind), generate)
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Callable[..., Any]:
+    return lambda condition, yes, no: _select(condition != 0, yes, no)
+
+
+_OWN: dict[Any, Callable[..., Any]] = {
+    portable.exp: _exp,
+    portable.log: _log,
+    portable.sincos: _sincos,
+    portable.where: _where,
+    portable.either: _where,
+}
+implement("cpu", INLINE, _OWN)

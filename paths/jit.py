@@ -66,6 +66,10 @@ def _like(x: Any, value: Any) -> Callable[..., Any]:
     return lambda x, value: real(value)
 
 
+def _where(condition: Any, yes: Any, no: Any) -> Callable[..., Any]:
+    return lambda condition, yes, no: yes if condition else no
+
+
 @intrinsic
 def _conform(context: Any, state: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -103,5 +107,6 @@ _COMMON: dict[Any, Callable[..., Any]] = {
     portable.like: _like,
     portable.look: lambda curves, cell: lambda curves, cell: _look(curves, cell),
     portable.sqrt: lambda x: lambda x: math.sqrt(x),
-    portable.where: lambda condition, yes, no: lambda condition, yes, no: yes if condition else no,
+    portable.where: _where,
+    portable.either: _where,
 }

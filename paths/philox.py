@@ -20,6 +20,8 @@ class Stream(IntEnum):
     SPARE = 3  # for a contract's own use
     FRACTIONAL = 4  # this and the next are drawn for whole paths, not step by step
     FRACTIONAL_MEAN = 5
+    LEAP = 6  # this and the next are drawn once for a run of steps
+    VOLUME_LEAP = 7
 
 
 STEP_STREAMS = (Stream.END, Stream.MEAN, Stream.VOLUME, Stream.SPARE)

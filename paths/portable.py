@@ -35,6 +35,11 @@ def where(condition: Any, yes: Real, no: Real) -> Real:
     return chosen[()]
 
 
+def either(condition: Any, yes: Any, no: Any) -> Any:
+    """The same for one path's whole state."""
+    return yes if condition else no
+
+
 def larger(a: Real, b: Real) -> Real:
     return np.maximum(a, b)
 

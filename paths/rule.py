@@ -31,6 +31,15 @@ def filled(value: Any, leaf: Any) -> Any:
     return rebuilt(value, repeat(leaf))
 
 
+def table_of(terms: Any, steps: int) -> Array:
+    """The terms, a row a step."""
+    leaves = flatten(terms)
+    table = np.empty((steps, len(leaves)))
+    for column, term in enumerate(leaves):
+        table[:, column] = term
+    return table
+
+
 class Rule(NamedTuple):
     """`step(state, *inputs, terms)` advances one path by one step.
 
@@ -44,12 +53,7 @@ class Rule(NamedTuple):
     curves: Array | None = None
 
     def table(self, steps: int) -> Array:
-        """The terms, a row a step."""
-        terms = flatten(self.terms)
-        table = np.empty((steps, len(terms)))
-        for column, term in enumerate(terms):
-            table[:, column] = term
-        return table
+        return table_of(self.terms, steps)
 
     def run(self, *inputs: Array) -> Iterator[Any]:
         """Step all paths at once as array code, and yield each output. Inputs are paths x steps."""

@@ -52,6 +52,14 @@ def task_of(case, precision):
     return make_task(case, scenario, precision)
 
 
+def cuda_source(task):
+    from mc.backends import cuda_kernel, cuda_ladder
+
+    if task.ladder:
+        return cuda_ladder.source(task.ladder.program)
+    return cuda_kernel.source(task.walk.program)
+
+
 def assert_close(result, value, error=0.0, *, band):
     """Within four standard errors, which must come to less than `band`."""
     allowed = 4 * math.hypot(result.std_error, error)

@@ -86,3 +86,12 @@ def doctor():
     probe = doctor.PROBE.replace(schedule={"days": 1}, simulation={"paths": 64})
     with mock.patch.object(doctor, "PROBE", probe):
         return doctor.examine()
+
+
+def book(positions, job):
+    import fake_cupy
+
+    import mc
+
+    fake_cupy.reset()
+    return mc.book(positions, job).total, len(fake_cupy.machine.launches)

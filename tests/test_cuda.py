@@ -29,8 +29,8 @@ def test_launch_size_devices_and_memory_change_no_bit(simulator):
     whole, launches, downloads = simulator(simulated.price, brief(devices=[1]))
     assert_like_the_cpu(whole, 1e-4)
     assert launches[1:] == [(1, 4096), (1, 128)]  # after the warm-up; the short block is its own
-    assert len(downloads) == 2 * len(launches)  # no wait for each block
-    assert max(downloads) <= 16  # moments only
+    assert len(downloads) == 3 * len(launches)  # no wait for each block
+    assert max(downloads) <= 2 * 5 * 64 * 2  # moments only, by strand
 
     shared, launches, _ = simulator(simulated.price, brief(), {"free": 2**20})
     assert bits(shared) == bits(whole)

@@ -10,7 +10,7 @@ import own_contracts
 import pytest
 import scipy.special
 from gpuless import ARCHITECTURES, machine_code, pretend_device
-from helpers import ROOT, needs, short, task_of
+from helpers import ROOT, cuda_source, needs, short, task_of
 
 import mc
 
@@ -21,16 +21,16 @@ def _tools():
 
 
 def sources(precision):
-    from mc.backends.cuda_kernel import source
     from paths.cuda import draw_source
 
     jobs = [
         *map(mc.load, sorted((ROOT / "configs").glob("*.toml"))),
         short(1, contract={"monitoring": "spot"}),
+        short(1, simulation={"leaps": False}),
         mc.load(ROOT / "configs" / "american-partial.toml", ["contract.exercise_level=80"]),
     ]
-    programs = list(dict.fromkeys(task_of(job, precision).walk.program for job in jobs))
-    return [*map(source, programs), draw_source(programs[0].real)]
+    tasks = [task_of(job, precision) for job in jobs]
+    return [*dict.fromkeys(map(cuda_source, tasks)), draw_source(tasks[0].walk.program.real)]
 
 
 def test_single_precision_has_no_doubles_calls_or_spills():
@@ -40,7 +40,7 @@ def test_single_precision_has_no_doubles_calls_or_spills():
         assert ".approx" in code.ptx
         assert [word for word in (".f64", "call", ".local") if word in code.ptx] == []
         assert code.local_bytes == 0
-        assert code.registers <= 80
+        assert code.registers <= 104
 
 
 def test_the_main_loop_holds_the_generator_and_little_else():

@@ -16,7 +16,7 @@ BUILT_IN = short(
     2,
     market={"spot": 1080, "rate": 0},
     volume={"dispersion": 1, "profile": {"15:30": 3}},
-    simulation={"paths": 3000, "control_variates": False},
+    simulation={"paths": 3000, "control_variates": False, "leaps": False},
 )
 OWN = {
     "rule": own_contracts.Call(maturity=2 / 252),

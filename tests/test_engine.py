@@ -5,7 +5,7 @@ from helpers import ROOT, bits, job, short
 import mc
 
 
-@pytest.mark.parametrize("target", [{"tolerance": 0.01}, {"paths": 300_002}])
+@pytest.mark.parametrize("target", [{"tolerance": 0.003}, {"paths": 300_002}])
 def test_threads_change_no_bit(target):
     runs = [
         bits(mc.price(short(5, volume={"dispersion": 1}, simulation=target | {"threads": n})))

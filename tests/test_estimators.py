@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from estimators import Moments, estimate
-from estimators.stopping import running_totals
+from estimators.stopping import Tally
 
 Z = np.random.default_rng(0).normal(size=(3, 4000))
 Y = np.exp(Z[0] / 2) + Z[1] / 10
@@ -84,14 +84,26 @@ def test_moments_merge_in_any_grouping(cuts):
 
 @given(st.sets(st.integers(1, 399), max_size=8))
 def test_batching_changes_no_bit_of_any_total(cuts):
-    def totals(edges):
-        batches = [Moments.of(part, block=10) for part in np.split(Z, edges, axis=1)]
-        return [
-            (t.count[0], t.mean.tobytes(), t.scatter.tobytes()) for t in running_totals(batches)
-        ]
+    def total(edges):
+        tally, looks = Tally(), [3, 50, 51, 400]
+        for part in np.split(Z, edges, axis=1):
+            tally.add(Moments.of(part, block=10))
+            tally.peek()
+            while looks and tally.samples >= 10 * looks[0]:
+                found = tally.look(looks.pop(0))
+        return found.count[0], found.mean.tobytes(), found.scatter.tobytes()
 
-    assert totals([10 * cut for cut in sorted(cuts)]) == totals([])
-    assert totals([])[-1][0] == 4000
+    assert total([10 * cut for cut in sorted(cuts)]) == total([])
+    assert total([])[0] == 4000
+
+
+@pytest.mark.parametrize("block", [64, 192, 4000])
+def test_strands_sum_every_64th_deviation(block):
+    values = Z[:, : 4000 // block * block]
+    found = Moments.of(values, block=block).merged().strands[0]
+    deviations = values - values.mean(axis=1, keepdims=True)
+    expected = [deviations[:, strand::64].sum(axis=1) for strand in range(64)]
+    np.testing.assert_allclose(found.T, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(

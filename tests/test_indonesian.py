@@ -71,6 +71,7 @@ def test_the_main_job(precision):
 @pytest.mark.parametrize(("precision", "error"), [("double", 1e-10), ("single", 2e-4)])
 def test_the_kernel_walks_the_paths_of_the_library(precision, error):
     simulation = {"paths": 2 * 1500, "control_variates": False, "seed": 7, "precision": precision}
+    simulation["leaps"] = False
     result = mc.price(short(6, market={"spot": 1070}, volume=LUMPY, simulation=simulation))
     grid, draw = paths.stylised_grid(6 / 252), {"seed": 7, "antithetic": True}
     prices = paths.gbm_paths(grid, 3000, spot=1070, volatility=0.3, rate=0.05, **draw)

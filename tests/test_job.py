@@ -48,7 +48,7 @@ NAN = float("nan")
     ],
 )
 def test_a_bad_job_is_refused_before_anything_compiles(changes, message, monkeypatch):
-    monkeypatch.delattr(cpu, "kernel")
+    monkeypatch.delattr(cpu, "outcomes")
     with pytest.raises(mc.JobError, match=message):
         mc.price(job(**changes))
 

@@ -47,7 +47,7 @@ class American:
         self._european = european.price if european and not european.approximation else None
         guide, volume = Guide(terms, scenario), self._asked.volume
         weights = volume_rule(scenario.grid, volume.profile or {}, 0.0, 0.0).terms.weight
-        self._floor = max(holder.immediate(scenario), 0 if self._constant else self._european or 0)
+        self.floor = max(holder.immediate(scenario), 0 if self._constant else self._european or 0)
         self._holder = holder.model_copy(
             update={
                 "policy": Policy(
@@ -64,7 +64,7 @@ class American:
     def completed(self, run: Result, price: Callable[[Job], Result]) -> Result:
         """The run with its bounds and premium. `price` values the European contract."""
         aim, european, error = run.half_width, self._european, 0.0
-        run = _at_least(run, self._floor, self._floor, self._floor)
+        run = _at_least(run, self.floor, self.floor, self.floor)
         if european is None and run.converged:
             other = price(self._european_job(run))
             european, error = other.price, other.std_error

@@ -5,24 +5,24 @@ from contextlib import contextmanager
 from typing import Any
 
 from mc.backends.base import Backend
+from mc.bundle import Bundle
 from mc.errors import BackendError, JobError
 from mc.job import Simulation
-from mc.task import Task
 from paths.devices import Gpu, NoGpuError, extra_installed, require_gpus
 
 
 @contextmanager
-def start(task: Task, simulation: Simulation, client: Any = None) -> Iterator[Backend]:
+def start(bundle: Bundle, simulation: Simulation, client: Any = None) -> Iterator[Backend]:
     if client is None and simulation.scheduler is None:
-        yield local(task, simulation)
+        yield local(bundle, simulation)
         return
     from mc.backends.cluster import Cluster, connected
 
     with connected(client, simulation.scheduler) as live:
-        yield Cluster(live, task, simulation)
+        yield Cluster(live, bundle, simulation)
 
 
-def local(task: Task, simulation: Simulation) -> Backend:
+def local(bundle: Bundle, simulation: Simulation) -> Backend:
     """This machine's GPUs or its CPU, as the job asks."""
     notes = []
     if simulation.backend == "cuda" or (
@@ -32,7 +32,7 @@ def local(task: Task, simulation: Simulation) -> Backend:
             gpus = _chosen(require_gpus(), simulation.devices)
             from mc.backends.cuda import Cuda
 
-            return Cuda(task, gpus, check=simulation.backend == "auto")
+            return Cuda(bundle, gpus, check=simulation.backend == "auto")
         except (NoGpuError, BackendError, ImportError) as error:
             if simulation.backend == "cuda":
                 raise BackendError(
@@ -41,7 +41,7 @@ def local(task: Task, simulation: Simulation) -> Backend:
             notes.append(f"Using the CPU: {error}.")
     from mc.backends.cpu import Cpu
 
-    backend = Cpu(task, simulation.threads)
+    backend = Cpu(bundle, simulation.threads)
     backend.notes += notes
     return backend
 

@@ -10,14 +10,14 @@ from mc.task import BLOCK
 
 
 class Backend(Protocol):
-    """Made for one task, with its kernel compiled, so that the clock need not count that."""
+    """Made for one bundle, with its kernel compiled, so that the clock need not count that."""
 
     name: str
     notes: list[str]
     span: int  # samples that keep it busy for some tens of milliseconds
 
-    def run(self, samples: range) -> Generator[Moments, None, None]:
-        """The blocks of these samples in index order, in batches of any size."""
+    def run(self, samples: range) -> Generator[list[Moments], None, None]:
+        """Each task's blocks of these samples in index order, in batches of any size."""
 
 
 def spans(samples: range, size: Callable[[int], int]) -> Iterator[range]:
@@ -38,8 +38,8 @@ def in_order(
     submit: Callable[[range], Any],
     work: Iterable[range],
     depth: int,
-    wait: Callable[[Any], Moments] = Future.result,
-) -> Generator[Moments, None, None]:
+    wait: Callable[[Any], list[Moments]] = Future.result,
+) -> Generator[list[Moments], None, None]:
     """Keep `depth` futures in flight, and yield their results in order."""
     flying: deque[Any] = deque()
     try:

@@ -13,11 +13,12 @@ from functools import lru_cache
 from typing import Any
 
 from estimators import Moments
+from estimators.moments import side_by_side
 from mc.backends import local
 from mc.backends.base import Backend, in_order, spans
+from mc.bundle import Bundle
 from mc.errors import BackendError, JobError
 from mc.job import Simulation
-from mc.task import Task
 from mc.version import fingerprint
 from paths.devices import one_line
 
@@ -63,7 +64,7 @@ async def _greet(address: str | None) -> None:
 
 
 class Cluster:
-    def __init__(self, client: Any, task: Task, simulation: Simulation) -> None:
+    def __init__(self, client: Any, bundle: Bundle, simulation: Simulation) -> None:
         self.client = client
         # Dask's threads are the parallelism, unless the job asks for more in each task.
         settings = simulation.model_copy(update={"threads": simulation.threads or 1})
@@ -71,7 +72,7 @@ class Cluster:
             workers = self._workers()
             self._check_versions()
             # A task, not scattered data: the scheduler can then make it again if a worker dies.
-            order = fingerprint(), _packed(task, settings)
+            order = fingerprint(), _packed(bundle, settings)
             with warnings.catch_warnings():  # an exercise policy is large, but is sent only once
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._order = client.submit(tuple, order, pure=False)
@@ -89,7 +90,7 @@ class Cluster:
         self.span: int = SPANS_PER_TASK * sum(sizes) // len(sizes)
         self._slots: int = sum(workers.values())
 
-    def run(self, samples: range) -> Generator[Moments, None, None]:
+    def run(self, samples: range) -> Generator[list[Moments], None, None]:
         def size(first: int) -> int:
             # Shorter at both ends: a run may stop early, and all workers should finish together.
             share = min(first, samples.stop - first) // (2 * self._slots)
@@ -134,10 +135,11 @@ class Cluster:
                 self._workers()
 
 
-def _packed(task: Task, settings: Simulation) -> bytes:
-    """The task with the code of a user's contract, so that the workers need no copy of its file."""
+def _packed(bundle: Bundle, settings: Simulation) -> bytes:
+    """The bundle with the code of a user's contract, so that workers need no copy of its file."""
     import cloudpickle
 
+    task = bundle.tasks[0]  # any others are of its kind
     owners = (
         task.contract,
         task.walk.stored and task.walk.stored.function,
@@ -154,7 +156,7 @@ def _packed(task: Task, settings: Simulation) -> bytes:
         for module in foreign:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps((task, settings)))
+        return bytes(cloudpickle.dumps((bundle, settings)))
 
 
 @contextmanager
@@ -196,5 +198,5 @@ def _describe(order: tuple[str, bytes]) -> tuple[str, list[str], int]:
     return backend.name, backend.notes, backend.span
 
 
-def _work(order: tuple[str, bytes], span: range) -> Moments:
-    return Moments.join(list(_backend(order).run(span)))
+def _work(order: tuple[str, bytes], span: range) -> list[Moments]:
+    return side_by_side(list(_backend(order).run(span)))

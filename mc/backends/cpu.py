@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from estimators import Moments
+from mc.backends import cpu_kernel, cpu_ladder
 from mc.backends.base import in_order, spans
-from mc.backends.cpu_kernel import kernel
-from mc.task import Task
+from mc.bundle import Bundle
+from mc.ladder import Ladder
 from mc.walk import Walk
 from paths.portable import Array
 
@@ -21,27 +22,30 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def outcomes(walk: Walk, span: range, fed: Sequence[Array] = ()) -> Array:
-    """The contract's final state x sides x samples."""
-    out = np.empty((walk.outcomes, walk.sides, len(span)), walk.program.real)
-    noise = fed or [np.empty((0, 0), out.dtype)] * 2
-    run = kernel(walk.program._replace(fed=False))  # it looks for itself whether it is fed
-    run(out, walk.start, walk.table, *noise, np.uint64(walk.seed), span.start)
+def outcomes(walk: Walk | Ladder, span: range, fed: Sequence[Array] = ()) -> Array:
+    """The walk's outcomes x sides x samples."""
+    out = np.zeros((walk.outcomes, walk.sides, len(span)), walk.program.real)
+    noise, numbers = fed or [np.empty((0, 0), out.dtype)] * 2, (np.uint64(walk.seed), span.start)
+    program = walk.program._replace(fed=False)  # a kernel looks for itself whether it is fed
+    if isinstance(walk, Ladder):
+        cpu_ladder.kernel(program)(out, *walk.tables, noise[0], walk.side, *numbers)
+    else:
+        cpu_kernel.kernel(program)(out, *walk.tables, *noise, *numbers)
     return out
 
 
 class Cpu:
     name = "cpu"
 
-    def __init__(self, task: Task, threads: int | None = None) -> None:
-        self.task, self.threads = task, threads or cores()
+    def __init__(self, bundle: Bundle, threads: int | None = None) -> None:
+        self.bundle, self.threads = bundle, threads or cores()
         self.notes: list[str] = []
-        paths = SPAN_PATHS // (1 + len(task.event_names()) // 16)
-        self._longest = min(SPAN_STEPS // task.effort, paths) // task.walk.sides
+        paths = SPAN_PATHS // (1 + len(bundle.tasks[0].event_names()) // 16)
+        self._longest = min(SPAN_STEPS // bundle.effort, paths) // bundle.sides
         self.span = self._longest * self.threads
         self._moments(range(2))  # compiles
 
-    def run(self, samples: range) -> Generator[Moments, None, None]:
+    def run(self, samples: range) -> Generator[list[Moments], None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.
         work = spans(samples, lambda first: min(self._longest, first // (8 * self.threads)))
         with ThreadPoolExecutor(self.threads) as pool:
@@ -49,5 +53,5 @@ class Cpu:
                 lambda span: pool.submit(self._moments, span), work, 2 * self.threads
             )
 
-    def _moments(self, span: range) -> Moments:
-        return self.task.summarise(self.task.outcomes(span, self.name, outcomes))
+    def _moments(self, span: range) -> list[Moments]:
+        return self.bundle.summarise(self.bundle.outcomes(span, self.name, outcomes))

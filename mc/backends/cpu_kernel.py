@@ -19,7 +19,7 @@ TWO_WORDS = (np.uint32(0), np.uint32(0))
 
 
 @portable
-def _aligned(size: int, dtype: Any) -> Array:
+def aligned(size: int, dtype: Any) -> Array:
     """Memory that starts on a cache line, so that no vector straddles two."""
     raw = np.empty(size + 16, dtype)
     return raw[-np.int64(raw.ctypes.data) % 64 // raw.itemsize :][:size]
@@ -59,6 +59,18 @@ def _gather(noise: Array, rows: Array, owner: Array, first: int) -> None:
             store(rows[row, column], noise, row * LANES + lane, 1)
 
 
+@portable
+def draw(noise: Array, bits: Array, owner: Array, seed: int, group: int, stream: int) -> None:
+    """Four steps' normals of one stream, for the paths that a tile's lanes hold."""
+    for lane in range(LANES):
+        store(words(seed, load(group, owner, lane, 1), group, stream), bits, lane, LANES)
+    for pair in range(2):
+        for lane in range(LANES):
+            a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
+            cell = (4 * stream + 2 * pair) * LANES + lane
+            store(normal_pair(a, b, noise.dtype.type(1)), noise, cell, LANES)
+
+
 @cache
 def kernel(program: Program) -> Callable[..., None]:
     advance, streams, ended = program.advance(), program.streams, program.ended_row
@@ -73,11 +85,11 @@ def kernel(program: Program) -> Callable[..., None]:
         wide_vectors()
         _, sides, live = out.shape
         tiles, rows = -(-live // LANES), sides * width
-        state = _aligned(tiles * rows * LANES, real)  # tiles x sides x width x lanes
-        noise = _aligned(depth * 4 * LANES, real)  # streams x steps x lanes
+        state = aligned(tiles * rows * LANES, real)  # tiles x sides x width x lanes
+        noise = aligned(depth * 4 * LANES, real)  # streams x steps x lanes
         for cell in range(len(noise)):  # a stream that is not drawn must not pass for one
             noise[cell] = np.nan
-        bits = _aligned(4 * LANES, np.uint32)
+        bits = aligned(4 * LANES, np.uint32)
         owner = np.arange(first, first + tiles * LANES)  # the path in each lane
         for row in range(tiles * rows):
             for lane in range(LANES):
@@ -92,15 +104,9 @@ def kernel(program: Program) -> Callable[..., None]:
                             if stream < 2 and len(ends):
                                 fed, cells = means if stream else ends, noise[4 * stream * LANES :]
                                 _gather(cells, fed[step : step + 4], owner[tile * LANES :], first)
-                                continue
-                            for lane in range(LANES):
-                                path = load(first, owner, tile * LANES + lane, 1)
-                                store(words(seed, path, step // 4, stream), bits, lane, LANES)
-                            for pair in range(2):
-                                for lane in range(LANES):
-                                    a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
-                                    cell = (4 * stream + 2 * pair) * LANES + lane
-                                    store(normal_pair(a, b, real(1)), noise, cell, LANES)
+                            else:
+                                held = owner[tile * LANES :]
+                                draw(noise, bits, held, seed, step // 4, stream)
                     terms = load(blank_terms, table, step * table.shape[1], 1)
                     curves = onward(table, step * table.shape[1] + columns)
                     for side in range(sides):  # a mirrored pair shares its normals

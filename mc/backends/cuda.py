@@ -9,11 +9,13 @@ import cupy
 import numpy as np
 
 from estimators import Moments
-from mc.backends import cpu
+from estimators.moments import side_by_side
+from mc.backends import cpu, cuda_kernel, cuda_ladder
 from mc.backends.base import in_order, spans
-from mc.backends.cuda_kernel import source
+from mc.bundle import Bundle
 from mc.errors import BackendError, JobError
-from mc.task import BLOCK, Task
+from mc.ladder import Ladder
+from mc.task import BLOCK
 from mc.walk import Walk
 from paths.cuda import launch
 from paths.devices import Gpu, one_line
@@ -29,50 +31,49 @@ REPORT = "please report the output of wma-mc doctor"
 
 
 class Device:
-    """One GPU, holding the task's tables."""
+    """One GPU, holding the bundle's tables."""
 
-    def __init__(self, gpu: Gpu, task: Task) -> None:
-        self.gpu, self.task = gpu, task
-        walk = task.walk
+    def __init__(self, gpu: Gpu, bundle: Bundle) -> None:
+        self.gpu, self.bundle = gpu, bundle
+        walk, fed = bundle.tasks[0].walk, bundle.tasks[0].feed
+        self._tables: dict[Walk | Ladder, list[Array]] = {}
         with self._current():
-            self._tables = {
-                each: (cupy.asarray(each.start), cupy.asarray(each.table.ravel()))
-                for each in (walk, *([task.twin.walk] if task.twin else []))
-            }
             free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         short = LAUNCH_STEPS[walk.program.real] * gpu.multiprocessors // len(walk.table)
-        needs = BYTES_PER_PATH + (4 * walk.table[:, 0].nbytes if task.feed else 0)
-        self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // walk.sides
+        needs = BYTES_PER_PATH * len(bundle.tasks) + (4 * walk.table[:, 0].nbytes if fed else 0)
+        self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // bundle.sides
 
-    def moments(self, samples: range) -> Moments:
+    def moments(self, samples: range) -> list[Moments]:
         with self._current():
             return self._in_launches(samples)
 
     def check(self) -> None:
-        """Raise unless both the walk and the array code agree with the CPU's, on this very task."""
+        """Raise unless both the walk and the array code agree with the CPU's, on these tasks."""
         samples = range(BLOCK // 8)
         failed = (
             f"GPU {self.gpu.number} failed its self-check: {{}} differ from the CPU's; {REPORT}"
         )
         with self._current():
             walked = self._outcomes(samples)
-            summed, walked = self.task.summarise(walked), walked.get()
-        expected = self.task.outcomes(samples, "cpu", cpu.outcomes)
-        # Rounding may move the odd path across a barrier.
-        alike = np.isclose(walked, expected, rtol=1e-3, atol=1e-4)
-        if (share := alike.all(axis=0).mean()) < 0.97:
-            raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
-        again = self.task.summarise(walked)
-        for ours, theirs in ((summed.mean, again.mean), (summed.scatter, again.scatter)):
-            if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.abs(theirs).max() + 1e-12):
-                raise BackendError(failed.format("its payoffs"))
+            summed, walked = self.bundle.summarise(walked), [rows.get() for rows in walked]
+        for rows, expected in zip(
+            walked, self.bundle.outcomes(samples, "cpu", cpu.outcomes), strict=True
+        ):
+            # Rounding may move the odd path across a barrier.
+            alike = np.isclose(rows, expected, rtol=1e-3, atol=1e-4)
+            if (share := alike.all(axis=0).mean()) < 0.97:
+                raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
+        for ours, theirs in zip(summed, self.bundle.summarise(walked), strict=True):
+            for found, due in ((ours.mean, theirs.mean), (ours.scatter, theirs.scatter)):
+                if not np.allclose(found, due, rtol=1e-6, atol=1e-9 * np.abs(due).max() + 1e-12):
+                    raise BackendError(failed.format("its payoffs"))
 
-    def _in_launches(self, samples: range) -> Moments:
-        return Moments.join([self._launch(span) for span in spans(samples, lambda _: self.span)])
+    def _in_launches(self, samples: range) -> list[Moments]:
+        return side_by_side([self._launch(span) for span in spans(samples, lambda _: self.span)])
 
-    def _launch(self, span: range) -> Moments:
+    def _launch(self, span: range) -> list[Moments]:
         try:
-            return self.task.summarise(self._outcomes(span))
+            return self.bundle.summarise(self._outcomes(span))
         except Exception as error:
             if len(span) <= BLOCK or not _out_of_memory(error):
                 raise
@@ -81,15 +82,22 @@ class Device:
         cupy.get_default_memory_pool().free_all_blocks()
         return self._in_launches(span)
 
-    def _outcomes(self, span: range) -> Array:
-        return self.task.outcomes(span, "cuda", self._walk)
+    def _outcomes(self, span: range) -> list[Array]:
+        return self.bundle.outcomes(span, "cuda", self._walk)
 
-    def _walk(self, walk: Walk, span: range, fed: Sequence[Array]) -> Array:
+    def _walk(self, walk: Walk | Ladder, span: range, fed: Sequence[Array]) -> Array:
+        if walk not in self._tables:
+            self._tables[walk] = [cupy.asarray(table.ravel()) for table in walk.tables]
         count, tables = len(span), self._tables[walk]
         out = cupy.empty(walk.outcomes * walk.sides * count, walk.program.real)
-        noise = [part.reshape(-1) for part in fed] or tables  # an unfed kernel reads neither
+        noise = [part.reshape(-1) for part in fed] or tables[:2]  # an unfed kernel reads neither
+        if isinstance(walk, Ladder):
+            out[:] = 0
+            source, inputs = cuda_ladder.source(walk.program), [*tables, noise[0], walk.side]
+        else:
+            source, inputs = cuda_kernel.source(walk.program), [*tables, *noise]
         numbers = np.uint64(walk.seed), span.start, count, walk.sides
-        launch(source(walk.program), walk.sides * count, out, *tables, *noise, *numbers)
+        launch(source, walk.sides * count, out, *inputs, *numbers)
         return out.reshape(walk.outcomes, walk.sides, count)
 
     @contextmanager
@@ -117,9 +125,9 @@ def _out_of_memory(error: Exception) -> bool:
 class Cuda:
     name = "cuda"
 
-    def __init__(self, task: Task, gpus: Sequence[Gpu], check: bool) -> None:
+    def __init__(self, bundle: Bundle, gpus: Sequence[Gpu], check: bool) -> None:
         self.notes: list[str] = []
-        self.devices = [Device(gpu, task) for gpu in gpus]
+        self.devices = [Device(gpu, bundle) for gpu in gpus]
         self.span = sum(device.span for device in self.devices)
         self._idle: SimpleQueue[Device] = SimpleQueue()
         for device in self.devices:
@@ -129,14 +137,14 @@ class Cuda:
                 device.moments(range(2))  # compiles
             self._idle.put(device)
 
-    def run(self, samples: range) -> Generator[Moments, None, None]:
+    def run(self, samples: range) -> Generator[list[Moments], None, None]:
         count = len(self.devices)
         size = min(self.span, len(samples) + count * BLOCK - 1) // count
         with ThreadPoolExecutor(count) as pool:
             work = spans(samples, lambda _: size)
             yield from in_order(lambda span: pool.submit(self._moments, span), work, 2 * count)
 
-    def _moments(self, span: range) -> Moments:
+    def _moments(self, span: range) -> list[Moments]:
         device = self._idle.get()
         try:
             return device.moments(span)

@@ -14,7 +14,7 @@ from paths.rule import flatten
 
 
 @portable
-def _rotated(z: tuple[Real, ...]) -> tuple[Real, ...]:
+def rotated(z: tuple[Real, ...]) -> tuple[Real, ...]:
     """Brings the next step's normal to the front. A variable index would leave the registers."""
     return z[1], z[2], z[3], z[0]
 
@@ -68,8 +68,8 @@ def source(program: Program) -> Source:
                     terms, curves = load(blank_terms, table, row, 1), onward(table, row + plain)
                     z = ends[0], means[0], volumes[0], spares[0]
                     state = advance(state, z, sign, terms, curves)
-                ends, means = _rotated(ends), _rotated(means)
-                volumes, spares = _rotated(volumes), _rotated(spares)
+                ends, means = rotated(ends), rotated(means)
+                volumes, spares = rotated(volumes), rotated(spares)
             if has_ended(state):
                 break
         store(state[3], out, thread, samples * sides)

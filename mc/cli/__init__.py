@@ -4,17 +4,17 @@ import gc
 import json
 import logging
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mc import __version__
-from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job
+from mc.cli import desk
+from mc.cli.flags import answer, json_option, reader_keys, reads_market, set_option, takes_job
 from mc.errors import JobError
 
-BAD_INPUT, PARTIAL, ABORTED = 2, 3, 130
+BAD_INPUT, ABORTED = 2, 130
 
 
 class _Commands(click.Group):
@@ -51,10 +51,8 @@ def run() -> None:
         gc.freeze()
 
 
-def _print(answer: Any, as_json: bool, for_a_person: Callable[[Any], str]) -> None:
-    click.echo(json.dumps(answer.as_dict(), indent=2) if as_json else for_a_person(answer))
-    for note in answer.notes:
-        click.echo(f"note: {note}", err=True)
+for _command in desk.COMMANDS:
+    main.add_command(_command)
 
 
 @main.command()
@@ -63,16 +61,13 @@ def _print(answer: Any, as_json: bool, for_a_person: Callable[[Any], str]) -> No
 def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: bool) -> None:
     """Price a job by simulation, with a confidence interval."""
     import mc
-    from mc.cli import show
+    from mc import show
     from mc.cli.progress import progress_bar
 
     loaded = mc.load(job, overrides + ("simulation.upper_bound=true",) * upper_bound)
     with progress_bar() as progress:
         result = mc.price(loaded, progress=progress)
-    _print(result, as_json, show.result)
-    if not result.converged:
-        click.echo(show.shortfall(result), err=True)
-        sys.exit(PARTIAL)
+    answer(result, as_json, show.result, "" if result.converged else show.shortfall(result))
 
 
 @main.command()
@@ -81,10 +76,10 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: boo
 def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
     """Price a job without simulation: in closed form, by its PDE or on a tree."""
     import mc
-    from mc.cli import show
+    from mc import show
 
     overrides += (f"reference.method={method}",) if method else ()
-    _print(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
+    answer(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
 
 
 @main.command()
@@ -106,7 +101,7 @@ def replay(
         if isinstance(market := sections.setdefault("market", {}), dict):
             market.setdefault("rate", 0)
         flags["job"] = mc.Job(**sections)
-    _print(mc.replay(file, **reader_keys(flags)), as_json, show_market.replay)
+    answer(mc.replay(file, **reader_keys(flags)), as_json, show_market.replay)
 
 
 @main.command()
@@ -116,14 +111,20 @@ def replay(
     "--keep-suspect", is_flag=True, help="Keep what looks like splits and corrupt prices."
 )
 @click.option("--toml", is_flag=True, help="Print only the sections for a job.")
+@click.option("--plot", type=Path, help="Draw the returns against the normal law.")
 @reads_market
-def calibrate(file: Path, toml: bool, as_json: bool, **flags: Any) -> None:
+def calibrate(file: Path, toml: bool, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Estimate volatility, memory and volume from a market file."""
     import mc
     from mc.cli import show_market
 
-    shown = (lambda answer: answer.toml.rstrip()) if toml else show_market.calibration
-    _print(mc.calibrate(file, **reader_keys(flags)), as_json, shown)
+    found = mc.calibrate(file, **reader_keys(flags))
+    if plot:
+        from mc.analysis.plots import normality, save
+        from mc.tables.writing import PICTURES, output_path
+
+        save(normality(found.log_returns), output_path(plot, PICTURES, [file]))
+    answer(found, as_json, (lambda x: x.toml.rstrip()) if toml else show_market.calibration)
 
 
 @main.command()
@@ -131,7 +132,7 @@ def calibrate(file: Path, toml: bool, as_json: bool, **flags: Any) -> None:
 @json_option
 def doctor(scheduler: str | None, as_json: bool) -> None:
     """Check and time each back end, for a bug report."""
-    from mc.cli import show
+    from mc import show
     from mc.doctor import examine
 
     report = examine(scheduler)

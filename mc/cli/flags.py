@@ -1,12 +1,16 @@
-"""Options that several commands share."""
+"""What the commands share: their options, and how they answer."""
 
-from collections.abc import Callable
+import json
+import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mc.errors import JobError
+
+PARTIAL = 3
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(
@@ -16,6 +20,16 @@ set_option = click.option(
     metavar="SECTION.KEY=VALUE",
     help="Override a key of the job; may be repeated.",
 )
+
+
+def answer(found: Any, as_json: bool, for_a_person: Callable[[Any], str], short: str = "") -> None:
+    """`short` says why the result is partial, if it is."""
+    click.echo(json.dumps(found.as_dict(), indent=2) if as_json else for_a_person(found))
+    for note in found.notes:
+        click.echo(f"note: {note}", err=True)
+    if short:
+        click.echo(short, err=True)
+        sys.exit(PARTIAL)
 
 
 def takes_job(command: Callable[..., None]) -> Callable[..., None]:
@@ -41,13 +55,22 @@ READER_FLAGS = {
 }
 
 
+def reader_options(keys: Iterable[str]) -> Callable[..., Any]:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for key in reversed(list(keys)):
+            metavar, text = READER_FLAGS[key]
+            command = click.option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)(
+                command
+            )
+        return command
+
+    return decorate
+
+
 def reads_market(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.argument("file", type=Path),
-        *(
-            click.option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)
-            for key, (metavar, text) in READER_FLAGS.items()
-        ),
+        reader_options(READER_FLAGS),
         click.option(
             "--column",
             multiple=True,

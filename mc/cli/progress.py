@@ -1,11 +1,12 @@
 """A progress bar on standard error, for long runs at a terminal."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from mc.cli.show import with_error
 from mc.result import Result
+from mc.show import with_error
 
 PATIENCE = 0.5  # seconds before the bar appears
 
@@ -20,20 +21,20 @@ def fraction_done(result: Result) -> float:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[Result], None] | None]:
+def share_bar() -> Iterator[Callable[..., None] | None]:
+    """It takes the share that is done, and perhaps a text."""
     if not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), transient=True)
+    bar, started = Progress(console=Console(stderr=True), transient=True), time.perf_counter()
     row = bar.add_task("", total=1)
 
-    def update(result: Result) -> None:
-        if result.seconds > PATIENCE:
-            text = with_error(result.price, result.half_width)
-            bar.update(row, completed=fraction_done(result), description=text)
+    def update(share: float, text: str = "") -> None:
+        if time.perf_counter() - started > PATIENCE:
+            bar.update(row, completed=share, description=text)
             bar.start()
 
     try:
@@ -41,3 +42,11 @@ def progress_bar() -> Iterator[Callable[[Result], None] | None]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[Result], None] | None]:
+    with share_bar() as update:
+        yield update and (
+            lambda run: update(fraction_done(run), with_error(run.price, run.half_width))
+        )

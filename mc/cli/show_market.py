@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from mc.cli.show import Row, outcome, reading, table, with_error
 from mc.market.calibrate import Calibration
 from mc.market.replay import Replay
+from mc.show import Row, outcome, reading, table, with_error
 
 LABELS = {
     "volatility": "Volatility",

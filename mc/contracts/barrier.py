@@ -80,6 +80,10 @@ class Barrier(SingleBarrier):
         price = constant_policy(option, rights.level, scenario)
         return self._labelled(Value(price, "closed form (Jun and Ku 2017)"), scenario)
 
+    def aged(self, years: float) -> Self:
+        window = self.window and tuple(end and max(end - years, 0) for end in self.window)
+        return super().aged(years).model_copy(update={"window": window})
+
     def grid_dates(self) -> tuple[float, ...]:
         return self.window or ()
 

@@ -96,6 +96,15 @@ class Contract(Section):
         """Prices at which the payoff bends or jumps."""
         return ()
 
+    @property
+    def barriers(self) -> tuple[float, ...]:
+        """Prices that are watched from the start. Greeks keep their bumps clear of them."""
+        return ()
+
+    def aged(self, years: float) -> Self:
+        """The same contract so much later, on the stylised clock."""
+        return self.model_copy(update={"maturity": (self.maturity or 0) - years})
+
     def bridges(self, scenario: Scenario) -> bool:
         """Whether the rule asks what happened between the ends of a step."""
         rule = self.rule(scenario)

@@ -1,19 +1,23 @@
 """What every call and put does with its exercise terms, and how it is priced without paths."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from mc.contracts import controls
 from mc.contracts.base import BuiltIn
 from mc.errors import JobError
 from mc.reference.barrier import BarrierOption
 from mc.reference.induction import barrier_problem
+from mc.reference.law import Law
 from mc.reference.rights import Rights
 from mc.reference.solver import Solver, solve, without_variance
 from mc.result import Value
 from mc.scenario import Scenario
 from mc.section import Instant, Whole
+from paths.portable import Array
 
 MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
 
@@ -44,6 +48,23 @@ class CallOrPut(BuiltIn):
     def european(self) -> Self:
         keys = {key: None for key in type(self).model_fields if key.startswith("exercise_")}
         return self.model_copy(update=keys | {"exercise": "european"})
+
+    def settlement_controls(
+        self, state: Any, scenario: Scenario, window: controls.LastWindow, mean: Array, move: Array
+    ) -> list[Array]:
+        """What settling on the last window's mean, and not on its last price, adds by chance."""
+        option, last = self.option, Law.of(scenario, start=window.opens)
+        holds = self._holds(state, window.opens)
+        mean, move = mean[holds] + window.drift, move[holds] + last.drift
+        spot = scenario.spot * np.exp(state.log_return[holds] - move)
+        law, gain = Law(window.drift, window.variance, 0.0), np.zeros_like(state.log_return)
+        gain[holds] = controls.vanilla(law, spot, mean, option.sign, option.strike)
+        gain[holds] -= controls.vanilla(last, spot, move, option.sign, option.strike)
+        return [gain]
+
+    def _holds(self, state: Any, step: int) -> Array:
+        """Whether each path has the option after this step."""
+        return np.ones_like(state.log_return, dtype=bool)
 
     def on_mesh(self, scenario: Scenario, solver: Solver) -> Value:
         problem = barrier_problem(self.option, scenario, self.rights)

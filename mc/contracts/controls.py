@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from mc.scenario import Scenario
 from paths.portable import Array
 
 HEAVY = 1.5  # past this deviation, much of the stock's mean lies in paths too rare to draw
+
+
+class LastWindow(NamedTuple):
+    """Given the price when it opens, the last window's geometric mean is lognormal."""
+
+    opens: int  # after this step
+    drift: float  # of its mean log price
+    variance: float
 
 
 def stock(law: Law, log_return: Array) -> Array:

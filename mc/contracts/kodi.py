@@ -66,6 +66,13 @@ class Kodi(BuiltIn):
     def kinks(self) -> tuple[float, ...]:
         return self.lower, self.principal, self.upper
 
+    @property
+    def barriers(self) -> tuple[float, ...]:
+        return (self.lower,)
+
+    def aged(self, years: float) -> Self:
+        return self.model_copy(update={"dates": tuple(date - years for date in self.dates)})
+
     def grid_dates(self) -> tuple[float, ...]:
         return self.dates
 

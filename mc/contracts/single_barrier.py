@@ -28,6 +28,12 @@ class SingleBarrier(CallOrPut):
     def kinks(self) -> tuple[float, ...]:
         return self.option.strike, self.option.barrier
 
+    @property
+    def barriers(self) -> tuple[float, ...]:
+        opens, closes = self.option.window
+        watched = [self.option.barrier] * (opens == 0 < closes)
+        return *watched, *filter(None, [self.level])
+
     def rule(self, scenario: Scenario) -> Rule:
         option, counts = self.option, self._inside(scenario)
         if self.monitoring == "continuous":
@@ -135,6 +141,9 @@ class SingleBarrier(CallOrPut):
         if self.bounds(scenario)[1] == math.inf:
             found.append(controls.stock(law, closing))
         return found
+
+    def _holds(self, state: Any, step: int) -> Array:
+        return ((state[0] > 0) & (state[0] <= step)) == self.option.knock_in
 
     def _inside(self, scenario: Scenario) -> Array:
         """Whether each time of the grid lies in the window."""

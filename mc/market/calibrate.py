@@ -1,7 +1,7 @@
 """`calibrate`: a model's parameters from a market file, with their standard errors."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import Any
 
@@ -35,6 +35,7 @@ class Calibration:
     std_errors: dict[str, Any]  # of all the above, in the same shape
     normality: dict[str, Any]
     returns: int
+    log_returns: Array = field(repr=False, compare=False)  # that were tested for normality
     start: str
     end: str
     excluded: list[dict[str, Any]]  # each a reason, and its dates
@@ -62,7 +63,8 @@ class Calibration:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return asdict(self) | {"toml": self.toml, "notes": list(self.notes)}
+        values = {key: value for key, value in asdict(self).items() if key != "log_returns"}
+        return values | {"toml": self.toml, "notes": list(self.notes)}
 
 
 def calibrate(
@@ -123,6 +125,7 @@ def calibrate(
         std_errors=_part(fits, 1),
         normality=_normality(trading),
         returns=len(moves.values),
+        log_returns=trading,
         start=str(tape.dates[0]),
         end=str(tape.dates[-1]),
         excluded=[{"reason": reason, "dates": list(map(str, dates))} for reason, dates in excluded],

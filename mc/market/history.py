@@ -1,6 +1,7 @@
 """What a job's history supplies."""
 
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,21 @@ from mc.tables.times import DAY
 
 LOOKBACK_DAYS, MIN_VOLUME_DAYS = 252, 3
 STALE = 5 * DAY
+Tapes = dict[Any, Tape]
 
 
-def known_history(job: Job) -> Tape:
+def known_history(job: Job, tapes: Tapes) -> Tape:
     """The rows that were complete at the valuation time."""
     market = job.market
-    try:
-        tape = read(market.history, job.schedule.week, market.history_timezone, job.reader)
-    except JobError as error:
-        raise JobError(f"market.history: {error}") from None
+    how = job.schedule.week, market.history_timezone, job.reader
+    key = market.history if isinstance(market.history, Path) else id(market.history), repr(how)
+    if key not in tapes:
+        tapes.clear()  # one at a time, for a tape can be large
+        try:
+            tapes[key] = read(market.history, *how)
+        except JobError as error:
+            raise JobError(f"market.history: {error}") from None
+    tape = tapes[key]
     if market.time is None:
         return tape
     known = tape[

@@ -174,8 +174,7 @@ class _Reading:
         ):
             raise JobError(
                 f'{column.name} holds numbers like "{sample[0]}": a spreadsheet seems to have '
-                "taken "
-                "their decimal point for a thousands mark. Export the file again, or set "
+                "taken their decimal point for a thousands mark. Export the file again, or set "
                 f"{option('price_scale')} to 1e-6, or to 1 if they are right"
             )
 

@@ -92,22 +92,26 @@ class BarrierOption(NamedTuple):
         # Past the barrier the formula grows like exp(2 x drift x overshoot / variance). Where the
         # move between two looks makes that large, its mean would hang on paths never drawn.
         tame = self.always_watched and law.variance > law.drift**2 / min(grid.days, grid.steps)
-        # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
-        rebate = -self.rebate if self.knock_in else self.rebate
+        at_expiry, barrier = delay * math.exp(-law.interest), math.log(self.barrier / scenario.spot)
 
-        def discounted(twin: Array, elapsed: Array) -> Array:
-            left, at_expiry = np.maximum(1 - elapsed, 1e-18), delay * math.exp(-law.interest)
+        def discounted(twin: Array, elapsed: Array) -> list[Array]:
+            """The option's part, and a rebate's."""
+            left = np.maximum(1 - elapsed, 1e-18)
             if not tame:
-                return at_expiry * law.vanilla(
-                    self.sign, scenario.spot * np.exp(twin), self.strike, left
-                )
-            passage = Passage(law, self.side, math.log(self.barrier / scenario.spot) - twin, left)
-            value = at_expiry * passage.option(self.sign, self.barrier, self.strike)
-            if not rebate:
-                return value
-            paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
-            return value + rebate * paid * passage.touch(self.paid_at_hit)
+                spot = scenario.spot * np.exp(twin)
+                return [at_expiry * law.vanilla(self.sign, spot, self.strike, left)]
+            passage = Passage(law, self.side, barrier - twin, left)
+            parts = [at_expiry * passage.option(self.sign, self.barrier, self.strike)]
+            if self.rebate:
+                paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
+                parts.append(self.rebate * paid * passage.touch(self.paid_at_hit))
+            return parts
 
         elapsed = at(scenario.variance / law.variance, step)
         twin = log_return - at(scenario.trend, step) + law.drift * elapsed
-        return [discounted(twin, elapsed) - float(discounted(0.0, 0.0))]
+        # The formulas are slow, and at expiry short of the barrier they only give the payoff.
+        running = (elapsed < 1) | (self.side * (twin - barrier) > -1e-8)
+        found = [at_expiry * self.intrinsic(scenario.spot * np.exp(twin)), np.zeros_like(twin)]
+        for values, part in zip(found, discounted(twin[running], elapsed[running]), strict=False):
+            values[running] = part
+        return [x - float(now) for x, now in zip(found, discounted(0.0, 0.0), strict=False)]

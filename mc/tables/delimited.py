@@ -40,10 +40,12 @@ def read_delimited(data: bytes, layout: Layout, options: Reader) -> Table:
     named = max(map(len, names), default=width)
     check_size(data.count(b"\n"), max(width, named))
     skip = sum(map(len, head[: header.stop]))
-    cells, lines = _parse(data, skip, separator, width, named, header.stop + 1)
+    cells, lines = _parse(data, skip, separator, width, named, header.stop + 1, layout.numeric)
     form = {"format": "text", "separator": separator, "header": header.start + 1 if header else 0}
     table = Table(labels_of(names, len(cells)), cells, lines, form)
-    if named < width:  # a separator at each row's end is harmless, but a cell there is not
+    if not layout.numeric:  # there a row that is too long spoils only itself
+        form["named"] = named
+    elif named < width:  # a separator at each row's end is harmless, but a cell there is not
         for extra in map(table.column, range(named, width)):
             filled = pa.compute.not_equal(pa.compute.utf8_trim_whitespace(extra.cells), "")
             extra.refuse(filled, _too_many(named))
@@ -104,7 +106,7 @@ def _aligned(names: list[str], body: list[list[str]], width: int, separator: str
 
 
 def _parse(
-    data: bytes, skip: int, separator: str, width: int, named: int, first: int
+    data: bytes, skip: int, separator: str, width: int, named: int, first: int, strict: bool
 ) -> tuple[list[Any], Any]:
     """Arrow takes the rows of the usual width. The others are padded, and put back in place."""
     ragged: dict[int, list[str]] = {}
@@ -143,6 +145,9 @@ def _parse(
     lines = np.arange(first, first + count + len(ragged), dtype=np.int32)
     if not ragged:
         return columns, lines
+    if not strict:
+        check_size(len(lines), longest := max(map(len, ragged.values())))
+        columns += [pa.chunked_array([pa.repeat("", count)])] * (longest - len(columns))
     for line, row in ragged.items():
         if any(cell.strip() for cell in row[len(columns) :]) and re.search(r"\d", "".join(row)):
             raise JobError(f"line {line:,} has {len(row)} cells; {_too_many(len(columns))}")

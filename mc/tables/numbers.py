@@ -101,12 +101,13 @@ def distinct(cells: Any) -> tuple[Any, Array]:
 
 def readings(column: Column) -> Readings:
     cells, places = distinct(column.cells)
-    cells = pc.replace_substring(pc.utf8_lower(cells), "\N{MINUS SIGN}", "-")
+    cells = pc.utf8_lower(pc.utf8_normalize(cells, "NFKC"))  # as for full-width digits
+    cells = pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
     split = np.array(pc.match_substring_regex(cells, r"\d\s+(\d\d?|\d{4,})\b"), bool)
     for _ in range(2):  # neighbouring groups share a digit
         cells = pc.replace_substring_regex(cells, GROUP_GAP, r"\1\2")
     cells = pc.replace_substring_regex(cells, DECORATION, "")
-    wordless = ~np.array(pc.match_substring_regex(cells, r"^[^\d]*$|^#"), bool)
+    wordless = ~np.array(pc.match_substring_regex(cells, r"^\PN*$|^#"), bool)
     body = pc.replace_substring_regex(cells, r"[a-z%]+$", "")
     suffix, kinds = distinct(pc.replace_substring_regex(cells, r"^.*[^a-z%]", ""))
     # Beside ribu and juta, M is miliar.
@@ -155,6 +156,5 @@ def _undecided(each: Readings) -> JobError:
     return each.column.error(
         differ,
         f"that is {point:.10g} or {comma:.10g}, and nothing in the file tells a decimal mark from "
-        "a "
-        f'thousands mark. Set {option("decimal")} to "point" or "comma"',
+        f'a thousands mark. Set {option("decimal")} to "point" or "comma"',
     )

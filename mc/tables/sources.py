@@ -97,6 +97,13 @@ def _from_workbook(data: bytes, layout: Layout, options: Reader) -> Table:
             titles = ", ".join(sheet.title for sheet in chosen or sheets)
             raise JobError(f"choose one of its sheets ({titles}) with {option('sheet')}")
         rows = rows_of(chosen[0])
+        if not layout.numeric:  # a formula that no program has worked out must not pass for blank
+            raw = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[chosen[0].title]
+            formulas = rows_of(raw)
+            rows = [
+                [a or b for a, b in zip(*pair, strict=True)]
+                for pair in zip(rows, formulas, strict=True)
+            ]
     header = find_header(rows[:HEAD_ROWS], layout, options.header)
     check_size(len(rows), width := max(map(len, rows)))
     cells = [pa.array(column, pa.string()) for column in labels_of(rows[header.stop :], width)]

@@ -6,10 +6,21 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
-from mc.result import Outcome, Reference, Result
+from mc.result import Answer, Outcome, Reference, Result
 
 Row = tuple[str, str]
 WIDTH = 88
+UNITS = {
+    "delta": "unit of spot",
+    "gamma": "unit of spot, squared",
+    "vega": "1.00 of volatility",
+    "theta": "year",
+    "rho": "1.00 of rate",
+}
+GREEKS_HELD = (
+    "Each Greek has its standard error. Theta holds the spot, the volatility and the rate fixed; "
+    "on the exchange's hours it is the next trading day's change, at a yearly pace."
+)
 
 
 def decimals(error: float) -> int:
@@ -24,6 +35,10 @@ def with_error(value: float, error: float) -> str:
 def result(run: Result) -> str:
     if run.status == "ended":
         return _ended(run)
+    return table(price_rows(run), inputs(run), effort_rows(run))
+
+
+def price_rows(run: Result) -> list[Row]:
     places = decimals(run.half_width)
     interval = f"{run.ci_low:,.{places}f} to {run.ci_high:,.{places}f}"
     rows = [
@@ -31,10 +46,10 @@ def result(run: Result) -> str:
         (f"{100 * run.confidence:g} % interval", interval),
     ]
     rows += [*_early_exercise(run, places), *outcome(run.outcome)]
-    for event, probability in run.probabilities.items():
+    for name, probability in run.probabilities.items():
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
-        rows.append((_event(event), shown))
+        rows.append((event(name), shown))
     if closed := run.reference:
         text = f"{closed.price:,.{places}f}"
         if closed.approximation:
@@ -42,13 +57,24 @@ def result(run: Result) -> str:
             if run.price > 100 * run.half_width:
                 text += f" ({100 * (closed.price / run.price - 1):+.1f} %)"
         rows.append(("Closed form" if closed.method.startswith("closed") else "Reference", text))
+    return rows
+
+
+def effort_rows(run: Result) -> list[Row]:
     effort = (
         f"{run.paths:,} paths of {run.steps:,} step{'s' * (run.steps > 1)} in {run.seconds:.2f} s"
     )
     if cut := run.variance_reduction:
         effort += f", variance cut {cut:,.{int(cut < 10)}f} times"
     setting = f"{run.backend}, {run.precision} precision, seed {run.seed}, {run.status}"
-    return table(rows, _inputs(run), [("Simulation", effort), ("", setting)])
+    return [("Simulation", effort), ("", setting)]
+
+
+def greek_rows(found: Any) -> list[Row]:
+    greeks = ((name, getattr(found, name), unit) for name, unit in UNITS.items())
+    return [
+        (n.capitalize(), f"{with_error(x.value, x.std_error)} per {unit}") for n, x, unit in greeks
+    ]
 
 
 def _early_exercise(run: Result, places: int) -> list[Row]:
@@ -77,7 +103,7 @@ def _early_exercise(run: Result, places: int) -> list[Row]:
 def _ended(answer: Result | Reference) -> str:
     owed = "the payoff is yet to be paid" if answer.price else "nothing is owed any more"
     price = ("Price", f"{answer.price:,.10g} per share: {owed}")
-    return table([*outcome(answer.outcome), price], _inputs(answer))
+    return table([*outcome(answer.outcome), price], inputs(answer))
 
 
 def outcome(fate: Outcome | None) -> list[Row]:
@@ -88,11 +114,11 @@ def outcome(fate: Outcome | None) -> list[Row]:
     rows = [("Knocked in", f"{t[:10]} at {t[11:19]}") for t in filter(None, [fate.knocked_in])]
     if fate.status == "alive":
         return [*rows, ("Still alive", f"on {when}{level}")]
-    ended = "Ended", f"{_event(fate.status).lower()} on {when}{level}"
+    ended = "Ended", f"{event(fate.status).lower()} on {when}{level}"
     return [*rows, ended, ("Payoff", f"{fate.payoff:,.10g} per share")]
 
 
-def _event(name: str) -> str:
+def event(name: str) -> str:
     return name.replace("knock_", "knock-").replace("_", " ").capitalize()
 
 
@@ -124,7 +150,7 @@ def reference(answer: Reference) -> str:
     rows = [("Price", f"{answer.price:,.6f} per share"), ("Method", answer.method)]
     if answer.approximation:
         rows.append(("", f"the {answer.approximation}; `price` simulates the contract itself"))
-    return table(rows, _inputs(answer))
+    return table(rows, inputs(answer))
 
 
 def shortfall(run: Result) -> str:
@@ -142,7 +168,7 @@ def sections(report: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def _inputs(answer: Result | Reference) -> list[Row]:
+def inputs(answer: Answer) -> list[Row]:
     job = answer.job
     contract = job.contract.terms_shown()
     market = job.market.model_dump(exclude={"history", "history_timezone"}, exclude_defaults=True)
@@ -151,7 +177,7 @@ def _inputs(answer: Result | Reference) -> list[Row]:
         ("Contract", f"{contract.pop('type')}, {answer.exercise} exercise"),
         ("", _keys(contract)),
         ("Market", _keys(market)),
-        ("Model", f"{model.pop('type')}, {_keys(model)}"),
+        ("Model", f"{model.pop('type')}, {_keys(model)}".rstrip(", ")),
     ]
     if volume := job.volume.model_dump(exclude_none=True):
         rows.append(("Volume", _keys(volume)))

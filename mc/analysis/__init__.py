@@ -1,0 +1,1 @@
+"""The work around one price: Greeks, implied volatility, books, sweeps and the report."""

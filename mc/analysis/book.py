@@ -1,0 +1,216 @@
+"""`book`: a price for each position, and their total."""
+
+import json
+import os
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from estimators.moments import STRANDS
+from mc.analysis.greeks import NAMES, greeks_of
+from mc.analysis.journal import Journal
+from mc.analysis.many import Priced, place, price_many
+from mc.analysis.positions import SHARES, Positions
+from mc.errors import BackendError, JobError
+from mc.job import Job
+from mc.jobfile import load_sections
+from mc.keys import Sections, sections_of
+from mc.market.options import Reader
+from mc.tables.writing import TABLES, output_path, write_table
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Book:
+    table: pd.DataFrame
+    total: float  # of the rows that have a price
+    std_error: float
+    ci_low: float
+    ci_high: float
+    confidence: float
+    failed: int  # rows with a message in `error`
+    reused: int  # rows that a killed run had finished
+    seconds: float
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return values | {"notes": list(self.notes), "rows": records(self.table)}
+
+
+def records(table: pd.DataFrame) -> list[Any]:
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return list(json.loads(json.dumps(rows, default=str)))
+
+
+def book(
+    source: Any,
+    job: Job | Sections | str | os.PathLike[str] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    greeks: bool = False,
+    progress: Callable[[float], None] | None = None,
+    client: Any = None,
+    **reader: Any,
+) -> Book:
+    """Price a file or DataFrame of positions. `job` gives the keys that a row leaves blank.
+
+    With `out`, the table is written there, and a killed run resumes. `progress` gets the share
+    of the rows that is done. Further keywords are those of `Reader`.
+    """
+    started = time.perf_counter()
+    source, job = (Path(x) if isinstance(x, str | os.PathLike) else x for x in (source, job))
+    positions = Positions(source, _defaults(job), Reader(**reader))
+    path = None if out is None else output_path(out, TABLES)
+    journal = Journal(path and path.with_name(f"{path.name}.journal"), f"greeks={greeks}")
+    rows, todo, histories = _plan(positions, journal)
+    path = path and output_path(path, TABLES, [source, job, *histories])
+    done, reused = journal.found, sum(key in journal.found for key in rows if isinstance(key, str))
+    jobs = (
+        (key, positions.job(row)) for key, (*_, row) in sorted(todo.items(), key=lambda x: x[1])
+    )
+    for count, (key, priced) in enumerate(price_many(jobs, client), 1):
+        record = _record(priced, greeks, client)
+        if not record["error"]:
+            journal.keep(key, record)
+        done[key] = record | {"errors": np.array(record.get("errors", ()), np.float32)}
+        if progress:
+            progress(count / len(todo))
+    found = [done[key] if isinstance(key, str) else key for key in rows]
+    shares = [positions.shares(n) if "price" in each else np.nan for n, each in enumerate(found)]
+    table = _table(positions, found, shares, greeks)
+    total, error = float(table["value"].sum()), _total_error(found, shares)
+    confidence = next((each["confidence"] for each in found if "price" in each), 0.95)
+    width = error * float(stdtrit(STRANDS - 1, (1 + confidence) / 2))
+    if path:
+        write_table(table, path)
+        journal.discard()
+    return Book(
+        table=table,
+        total=total,
+        std_error=error,
+        ci_low=total - width,
+        ci_high=total + width,
+        confidence=confidence,
+        failed=sum(bool(each["error"]) for each in found),
+        reused=reused,
+        seconds=time.perf_counter() - started,
+        notes=_notes(positions, found),
+    )
+
+
+def _defaults(job: Any) -> Sections:
+    if isinstance(job, Job):
+        return sections_of(job)
+    sections = load_sections(job, ()) if isinstance(job, Path) else job or {}
+    if not (isinstance(sections, dict) and all(isinstance(x, dict) for x in sections.values())):
+        raise JobError("a book's defaults are a job, or some of its keys under their [sections]")
+    return sections
+
+
+def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, Any], set[Path]]:
+    """Each row's key or its fault; the place and a row of each key to be priced; the histories."""
+    rows: list[str | Record] = []
+    todo, histories = {}, set()
+    for row in range(len(positions)):
+        try:
+            job, _ = positions.job(row), positions.shares(row)
+        except JobError as error:
+            rows.append(_fault(error))
+            continue
+        rows.append(key := journal.key(job))
+        if key not in journal.found:
+            todo[key] = *place(job), row
+        if isinstance(job.market.history, Path):
+            histories.add(job.market.history)
+    return rows, todo, histories
+
+
+def _fault(error: JobError) -> Record:
+    return {"error": str(error).replace("\n", ". ")}
+
+
+def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
+    if isinstance(priced, JobError):
+        return _fault(priced)
+    run, late = priced.result, not priced.result.converged
+    record = {name: getattr(run, name) for name in ("price", "std_error", "confidence", "notes")}
+    if run.status == "ended" and run.outcome:
+        record["notes"] = (
+            f"It ended on {run.outcome.time[:10]}, for {run.outcome.payoff:g}.",
+            *run.notes,
+        )
+    length = np.linalg.norm(priced.errors)
+    record["errors"] = (priced.errors / (length or 1)).astype(np.float32).tolist()
+    if greeks:
+        try:
+            found = greeks_of(priced.prepared, client)
+        except BackendError:
+            raise
+        except JobError as error:
+            return record | _fault(error)
+        if found.status == "interrupted":
+            raise KeyboardInterrupt
+        late |= not found.converged
+        for name in NAMES:
+            greek = getattr(found, name)
+            record |= {name: greek.value, f"{name}_std_error": greek.std_error}
+    return record | {"error": "stopped short of its target; raise simulation.max_seconds" * late}
+
+
+def _total_error(found: list[Record], shares: list[float]) -> float:
+    """Rows with one seed share their random numbers, so their errors add or cancel."""
+    seen, unseen = np.zeros(STRANDS), 0.0
+    for record, count in zip(found, shares, strict=True):
+        if "price" in record:
+            errors = np.asarray(record["errors"], float)
+            seen += count * record["std_error"] * errors
+            unseen += abs(count) * record["std_error"] * (not errors.any())
+    return float(np.linalg.norm(seen) + unseen)
+
+
+def _table(
+    positions: Positions, found: list[Record], shares: list[float], greeks: bool
+) -> pd.DataFrame:
+    extra = [name + end for name in NAMES for end in ("", "_std_error")] * greeks
+    added: dict[str, Any] = {
+        name: np.array([each.get(name, np.nan) for each in found])
+        for name in ("price", "std_error", *extra)
+    }
+    added["value"] = added["price"] * shares
+    added["error"] = [each["error"] for each in found]
+    added["notes"] = [" ".join(each.get("notes", ())) for each in found]
+    own: dict[str, Any] = {} if "id" in positions.roles else {"id": range(1, len(found) + 1)}
+    for index, cells in enumerate(zip(*positions.rows, strict=True)):
+        name = "id" if index == positions.roles.get("id") else positions.names[index]
+        if name or any(cells):
+            name = name or f"column {index + 1}"
+            while name.lower() in added or name in own:
+                name += "_input"
+            own[name] = cells
+    return pd.DataFrame(own | added)
+
+
+def _notes(positions: Positions, found: list[Record]) -> tuple[str, ...]:
+    notes = []
+    if idle := [
+        x for n, x in enumerate(positions.names) if x and n not in positions.roles.values()
+    ]:
+        notes.append(f"These columns are no job keys, and were only copied: {', '.join(idle)}.")
+    if "quantity" in positions.roles:
+        notes.append(
+            f"A quantity counts shares. For lots of {SHARES['contracts']:,}, name it contracts."
+        )
+    if unpriced := sum("price" not in each for each in found):
+        notes.append(f"The total leaves out {unpriced:,} of the {len(found):,} rows.")
+    common = Counter(note for each in found for note in each.get("notes", ()))
+    return *notes, *(note for note, count in common.items() if count > len(found) / 2)

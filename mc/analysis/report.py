@@ -1,0 +1,191 @@
+"""`report`: one self-contained page on a job."""
+
+import json
+import os
+from base64 import b64encode
+from collections.abc import Iterable, Iterator
+from html import escape
+from typing import Any
+
+from mc import show
+from mc.analysis import samples
+from mc.analysis.greeks import greeks_of
+from mc.engine import completed, settled, simulate
+from mc.job import Job
+from mc.prepare import Ended, prepare
+from mc.pricing import Pricing
+from mc.result import Result
+from mc.tables.writing import output_path, whole_file
+from mc.version import fingerprint
+
+LEVELS = "barrier", "strike", "upper", "lower", "principal"
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 52rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: 0 }
+h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae1 }
+.price { font-size: 2rem; margin: .6rem 0 } .price span { font-size: 1rem; color: #586273 }
+table { border-collapse: collapse } th, td { text-align: left; vertical-align: top }
+th { padding: .15rem 1.5rem .15rem 0; font-weight: 600; white-space: nowrap }
+td { padding: .15rem 0; font-variant-numeric: tabular-nums }
+img { width: 100% } pre { background: #f3f5f8; padding: 1rem; white-space: pre-wrap }
+section { break-inside: avoid }
+"""
+
+
+def report(
+    job: Job, out: str | os.PathLike[str], *, title: str | None = None, client: Any = None
+) -> Result:
+    """Write the HTML file, and return the price that it shows."""
+    from mc.analysis import plots  # noqa: F401 (it says at once if matplotlib is missing)
+
+    prepared = prepare(job)
+    path = output_path(out, (".html", ".htm"), [job.market.history])
+    if isinstance(prepared, Ended):
+        run, parts = settled(prepared), []
+    else:
+        steps: list[Result] = []
+
+        def watch(so_far: Result) -> None:
+            if not steps or so_far.paths > 1.05 * steps[-1].paths:
+                steps.append(so_far)
+
+        pricing = Pricing(prepared)
+        steps.append(last := simulate(pricing, watch, client))
+        if (run := completed(pricing, last, client)).status == "interrupted":
+            raise pricing.failure or KeyboardInterrupt
+        found = greeks_of(prepared, client)
+        rows = _table(show.greek_rows(found)) + _text(show.GREEKS_HELD)
+        late = [] if found.converged else [f"The Greeks stopped early ({found.status})."]
+        notes = [note for note in found.notes if note not in run.notes] + late
+        parts = [*_pictures(pricing, steps), _section("Greeks", rows, *map(_text, notes))]
+    with whole_file(path) as draft:
+        draft.write_text(_page(run, title or _title(run), parts), "utf-8", "replace")
+    return run
+
+
+def _title(run: Result) -> str:
+    terms = run.job.contract.terms_shown()
+    kind = str(terms["type"])
+    name = " ".join(
+        filter(None, ["KODI note" if kind == "kodi" else kind.capitalize(), terms.get("right")])
+    )
+    name += f", strike {terms['strike']:,g}" if "strike" in terms else ""
+    return name + ", American" * (run.exercise == "american")
+
+
+def _page(run: Result, title: str, parts: list[str]) -> str:
+    ended = run.status == "ended"
+    figure = f"{run.price:,.10g}" if ended else show.with_error(run.price, run.half_width)
+    warnings = [*run.notes, *[show.shortfall(run)] * (not run.converged)]
+    body = [
+        f"<h1>{escape(title)}</h1>",
+        f'<p class="price">{_signs(figure)} <span>per share</span></p>',
+        _table(show.outcome(run.outcome) if ended else show.price_rows(run)[1:]),
+        _gap(run),
+        _section("Notes", *map(_text, warnings)) if warnings else "",
+        _section("Terms", _table(show.inputs(run))),
+        *parts,
+        _section(
+            "To reproduce it",
+            _table([*show.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]),
+            _text("Save this as job.toml, and run wma-mc price job.toml."),
+            f"<pre>{escape(_toml(run))}</pre>",
+        ),
+    ]
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{STYLE}</style>'
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">',
+            f"<head>{head}</head>",
+            "<body>",
+            *body,
+            "</body></html>\n",
+        ]
+    )
+
+
+def _gap(run: Result) -> str:
+    if not (value := run.reference):
+        return ""
+    gap = value.price - run.price
+    places = show.decimals(run.half_width)
+    size = f"{abs(gap):,.{places}f} {'more' if gap > 0 else 'less'}"
+    size = size if round(gap, places) else "the same"
+    if not value.approximation:
+        where = "inside" if run.ci_low <= value.price <= run.ci_high else "outside"
+        return _text(f"The reference, by {value.method}, gives {size}: {where} the interval.")
+    cause = (
+        "It watches the spot at all times, as the papers do; the contract does not."
+        if "continuous-spot" in value.approximation
+        else f"It is the {value.approximation}."
+    )
+    return _text(f"The reference, by {value.method}, gives {size}. {cause}")
+
+
+def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
+    from mc.analysis import plots
+
+    def picture(heading: str, figure: Any, caption: str) -> str:
+        data = b64encode(plots.encoded(figure, "png")).decode()
+        image = f'<img alt="{heading}" src="data:image/png;base64,{data}">'
+        return _section(heading, image, _text(caption))
+
+    yield picture(
+        "Convergence",
+        plots.convergence(steps),
+        "The interval covers the simulation's own error, not that of the model or its inputs.",
+    )
+    task, terms = samples.close_up(pricing), pricing.prepared.job.contract.terms_shown()
+    sample = samples.some_paths(task)
+    levels = {key.capitalize(): terms[key] for key in LEVELS if isinstance(terms.get(key), float)}
+    caption = "Pale lines are the spot, and strong ones the published WMA. " * sample.is_wma
+    caption += "A dot marks a hit or an exercise. " * bool(
+        (sample.ends < len(sample.times) - 1).any()
+    )
+    caption += "The paths are risk-neutral, and no forecast."
+    yield picture("Sample paths", plots.sample_paths(sample, levels), caption)
+    edges, shares, unit = samples.event_times(task)
+    if shares and edges[-1]:
+        figure = plots.event_times(edges, {show.event(k): v for k, v in shares.items()}, unit)
+        caption = "From a smaller sample than the price. The other paths run to expiry untouched."
+        yield picture("Times of exercise and of hits", figure, caption)
+    else:
+        yield _section("Times of exercise", _text("No sampled path ended before expiry."))
+
+
+def _toml(run: Result) -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{written(k)} = {written(v)}" for k, v in value.items()) + " }"
+        return json.dumps(value, ensure_ascii=False)
+
+    sections = run.job.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    sections.pop("sweep", None)
+    for name in ("contract", "model"):
+        if kind := getattr(getattr(run.job, name), "type", None):
+            sections[name] = {"type": kind} | sections.get(name, {})
+    sections["simulation"] = sections.get("simulation", {}) | {"seed": run.seed}
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {written(value)}\n" for key, value in keys.items())
+        for name, keys in sections.items()
+        if keys
+    )
+
+
+def _section(heading: str, *parts: str) -> str:
+    return "\n".join([f"<section><h2>{heading}</h2>", *parts, "</section>"])
+
+
+def _text(words: str) -> str:
+    return f"<p>{_signs(words)}</p>"
+
+
+def _table(rows: Iterable[show.Row]) -> str:
+    lines = (f"<tr><th>{escape(label)}</th><td>{_signs(text)}</td></tr>" for label, text in rows)
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
+def _signs(words: str) -> str:
+    return escape(words).replace(" +- ", " &plusmn; ")

@@ -1,0 +1,88 @@
+"""A closer look at a job's paths: a few of them whole, and when its events happen."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.analysis.bumps import with_keys
+from mc.backends.cpu import outcomes
+from mc.pricing import Pricing
+from mc.refine import on_steps
+from mc.stored import Stored
+from mc.task import Task, make_task
+from paths.portable import Array
+
+PATHS, LEAST_STEPS = 6, 240
+PERIODS, MOST_SAMPLES, MOST_STEPS = 26, 2**14, 2**24  # for the times of events
+
+
+class Sample(NamedTuple):
+    times: Array
+    unit: str
+    spots: Array  # paths x times
+    levels: Array  # paths x publications
+    published: Array  # their places among the times
+    ends: Array  # the place at which each path's contract ends
+    is_wma: bool
+
+
+def close_up(pricing: Pricing) -> Task:
+    """Every step is walked, on a grid that is fine enough to draw."""
+    keys = {"leaps": False, "control_variates": False, "antithetic": False, "sampler": "random"}
+    job, scenario = with_keys(pricing.job, "simulation", **keys), pricing.scenario
+    if job.contract.free_grid and not pricing.american and scenario.grid.steps < LEAST_STEPS:
+        scenario = on_steps(job, scenario, LEAST_STEPS)
+    return make_task(job, scenario, pricing.precision)
+
+
+def some_paths(task: Task) -> Sample:
+    walk, span, grid = task.walk, range(PATHS), task.scenario.grid
+    stored = Stored(np.sum, task.scenario, walk.rules[:3], walk.seed, 1, walk.program.real)
+    block = stored.paths(span, "cpu", task.feed.noise(span, "cpu")[0][:2] if task.feed else ())
+    ended = getattr(task.state(task.outcomes(span, "cpu", outcomes)), "ended", np.zeros(PATHS))
+    ends = np.where(ended > 0, ended, grid.steps).astype(int).clip(0, grid.steps)
+    if task.contract.monitoring == "continuous":  # the walk has only the chance of a touch
+        for level in task.contract.barriers:
+            past = (block.spot - level) * (task.scenario.spot - level) <= 0
+            ends = np.where(past.any(axis=1), np.minimum(past.argmax(axis=1), ends), ends)
+    published = 1 + np.flatnonzero(grid.publishes)
+    return Sample(
+        *_clock(task), block.spot, block.level, published, ends, task.contract.monitoring == "wma"
+    )
+
+
+def event_times(task: Task) -> tuple[Array, dict[str, Array], str]:
+    """The edges of some periods, each event's probability in each, and the unit of time."""
+    times, unit = _clock(task)
+    steps, days = len(times) - 1, task.scenario.grid.days
+    if unit == "Years":
+        marks = np.linspace(0, times[-1], min(PERIODS, steps) + 1)
+    else:  # whole days, where there are enough
+        width = -(-days // PERIODS) if days > 5 else times[-1] / PERIODS or 1
+        marks = np.r_[np.arange(0, times[-1] - 1e-9, width), times[-1]]
+    edges = np.unique(np.r_[0, np.searchsorted(times, marks[1:] - 1e-9), steps].clip(0, steps))
+    span, so_far = range(int(np.clip(MOST_STEPS // task.effort, 256, MOST_SAMPLES))), []
+    for edge in edges[1:]:
+        cut = replace(task, walk=replace(task.walk, table=task.walk.table[:edge]))
+        state = cut.state(cut.outcomes(span, "cpu", outcomes))
+        so_far.append(
+            {name: x.mean() for name, x in task.contract.events(state, task.scenario).items()}
+        )
+    shares: dict[str, Array] = {}
+    for name in so_far[0]:
+        share = np.diff([0, *(each[name] for each in so_far)])
+        if share.min() > -1e-6 and share.any() and name != "neither":
+            kind = name.rstrip("_0123456789")  # a note's dates are one kind of event
+            shares[kind] = shares.get(kind, 0) + share
+    return times[edges], shares, unit
+
+
+def _clock(task: Task) -> tuple[Array, str]:
+    grid, contract = task.scenario.grid, task.contract
+    if contract.life is None:
+        return grid.clock * grid.hours.days_per_year, "Trading days"
+    if not contract.on_exchange:
+        return grid.times, "Years"
+    opens = np.flatnonzero(np.r_[True, np.diff(grid.slot) <= 0, True])
+    return np.interp(np.arange(grid.steps + 1), opens, np.arange(len(opens))), "Trading days"

@@ -1,0 +1,123 @@
+"""The commands around one price."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mc.cli.flags import answer, json_option, reader_options, set_option, takes_job
+from mc.errors import JobError
+
+BOOK_FLAGS = "encoding", "separator", "sheet", "header", "decimal", "date_order"
+
+
+@click.command()
+@takes_job
+def greeks(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
+    """Give delta, gamma, vega, theta and rho, with standard errors."""
+    import mc
+    from mc.cli import show_desk
+
+    found = mc.greeks(mc.load(job, overrides))
+    short = f"Stopped early ({found.status}); these are the estimates so far."
+    answer(found, as_json, show_desk.greeks, short * (not found.converged))
+
+
+@click.command("implied-vol")
+@takes_job
+@click.option("--price", type=float, required=True, help="Per share.")
+def implied_vol(job: Path, overrides: tuple[str, ...], as_json: bool, price: float) -> None:
+    """Find every volatility that gives a price."""
+    import mc
+    from mc.cli import show_desk
+
+    found = mc.implied_vol(mc.load(job, overrides), price)
+    answer(found, as_json, show_desk.implied, "Stopped at the time limit." * (not found.converged))
+
+
+@click.command()
+@click.argument("file", type=Path)
+@click.option("--job", type=Path, help="A job, or part of one, with the keys that rows omit.")
+@click.option("--out", type=Path, help="Write the table here, as .csv or .xlsx.")
+@click.option("--greeks", "with_greeks", is_flag=True, help="Add each row's Greeks.")
+@set_option
+@json_option
+@reader_options(BOOK_FLAGS)
+def book(
+    file: Path,
+    job: Path | None,
+    out: Path | None,
+    with_greeks: bool,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Price a CSV or XLSX file of positions."""
+    import mc
+    from mc.cli import show_desk
+    from mc.cli.progress import share_bar
+    from mc.jobfile import load_sections
+    from mc.tables.writing import TABLES, output_path
+
+    out = out and output_path(out, TABLES, [file, job])
+    options = {key: value for key, value in flags.items() if value}
+    with share_bar() as progress:
+        defaults = load_sections(job, overrides)
+        found = mc.book(file, defaults, out=out, greeks=with_greeks, progress=progress, **options)
+    short = f"{found.failed:,} of {len(found.table):,} rows failed; see the column error."
+    answer(found, as_json, lambda x: show_desk.book(x, out), short * bool(found.failed))
+
+
+@click.command()
+@takes_job
+@click.option(
+    "--over",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="Such as spot=900:1100:21 or volatility=0.2,0.3; once or twice.",
+)
+@click.option(
+    "--out", multiple=True, type=Path, help="A .csv, .xlsx, .png, .svg or .pdf; may be repeated."
+)
+def sweep(
+    job: Path,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    over: tuple[str, ...],
+    out: tuple[Path, ...],
+) -> None:
+    """Price a job over the values of one or two keys."""
+    import mc
+    from mc.cli import show_desk
+    from mc.cli.progress import share_bar
+    from mc.tables.writing import PICTURES, TABLES, output_path
+
+    loaded, axes = mc.load(job, overrides), dict(each.partition("=")[::2] for each in over)
+    if len(axes) < len(over):
+        raise JobError("--over names a key twice; give it once")
+    for path in out:
+        if output_path(path, TABLES + PICTURES, [loaded.market.history]).suffix in PICTURES:
+            import mc.analysis.plots  # it says at once if matplotlib is missing
+    with share_bar() as progress:
+        found = mc.sweep(loaded, axes, progress=progress)
+    for path in out:
+        found.save(path)
+    short = f"{found.failed:,} of {len(found.table):,} points failed; see the column error."
+    answer(found, as_json, lambda x: show_desk.sweep(x, out), short * bool(found.failed))
+
+
+@click.command()
+@takes_job
+@click.option("--out", type=Path, default="report.html", show_default=True)
+@click.option("--title", help="The page's heading.")
+def report(job: Path, overrides: tuple[str, ...], as_json: bool, out: Path, title: str) -> None:
+    """Write a self-contained HTML report on a job."""
+    import mc
+    from mc import show
+
+    run = mc.report(mc.load(job, overrides), out, title=title)
+    short = "" if run.converged else show.shortfall(run)
+    answer(run, as_json, lambda x: f"{show.result(x)}\n\nWrote {out}.", short)
+
+
+COMMANDS = greeks, implied_vol, book, sweep, report

@@ -1,0 +1,144 @@
+"""One job on its way to a price: its task, the moments so far, and what they say."""
+
+import time
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimators import Estimate, Moments, from_moments
+from estimators.stopping import MAX_STRIDE, Tally, stride
+from mc import accuracy, backends
+from mc.bundle import Bundle
+from mc.errors import JobError
+from mc.prepare import Prepared
+from mc.refine import refined
+from mc.result import Result, Status, Value
+from mc.task import BLOCK, make_task
+
+if TYPE_CHECKING:
+    from mc.american.pricing import American
+
+ENDLESS = 2**62
+
+
+class Pricing:
+    """Making one fits an American job's policy. `job` is then what is simulated."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared, self.backend = prepared, "cpu"
+        self.failure: JobError | None = None  # of the back end, after some samples
+        self.american: American | None = None
+        if prepared.job.contract.exercise == "european":
+            job, self.seconds, self.notes = prepared.job, 0.0, []
+            scenario, self.bias = refined(job, prepared.scenario)
+        else:
+            from mc.american import pricing
+
+            self.american = fitted = pricing.American(prepared)
+            job, self.seconds, self.notes = fitted.job, fitted.seconds, fitted.notes
+            scenario, self.bias = fitted.scenario, fitted.bias
+        self.job, self.scenario, simulation = job, scenario, job.simulation
+        self.precision = simulation.precision or accuracy.precision_needed(job, scenario)
+        self.task = make_task(job, scenario, self.precision)
+        self.notes += accuracy.caveats(job, scenario, self.task.hedged)
+        self.limit = -(-simulation.paths // self.task.walk.sides) if simulation.paths else ENDLESS
+        self.converged, self._tally = False, Tally()
+        self._due = MAX_STRIDE if simulation.paths else accuracy.MIN_SAMPLES // BLOCK
+
+    @property
+    def samples(self) -> int:
+        return self._tally.samples
+
+    @property
+    def late(self) -> bool:
+        return self.seconds >= self.job.simulation.max_seconds
+
+    @cached_property
+    def reference(self) -> Value | None:
+        return self.prepared.job.contract.reference(self.scenario)
+
+    def add(self, blocks: Moments) -> None:
+        """Whatever comes after the look that meets the target is left unused."""
+        self._tally.add(blocks)
+        while not self.converged and self.samples >= (due := min(self._due * BLOCK, self.limit)):
+            self._last = _, estimate = self._look(self._tally.look(-(-due // BLOCK)))
+            tolerance = accuracy.tolerance(self.job, self.scenario, estimate)
+            self.converged = due == self.limit or accuracy.reached(estimate, tolerance)
+            excess = estimate.half_width / tolerance if tolerance else 2
+            self._due += stride(self._due, excess)
+
+    def extend(self, samples: int) -> None:
+        """Raise the limit of a run to a number of paths, which is one of whole blocks."""
+        self.limit, self.converged, self._due = samples, False, self._tally.merged + MAX_STRIDE
+
+    def latest(self) -> tuple[Moments, Estimate]:
+        return self._last if self.converged else self._look(self._tally.peek())
+
+    def result(self, unfinished: Status) -> Result:
+        job, scenario, (total, estimate) = self.job, self.scenario, self.latest()
+        tolerance = accuracy.tolerance(job, scenario, estimate)
+        aim = max(estimate.half_width, tolerance or 0)
+        doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
+        probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
+        return Result(
+            price=estimate.mean,
+            std_error=estimate.std_error,
+            ci_low=estimate.ci_low,
+            ci_high=estimate.ci_high,
+            confidence=estimate.confidence,
+            paths=estimate.samples * self.task.walk.sides,
+            seed=job.simulation.seed,
+            backend=self.backend,
+            precision=self.precision,
+            converged=self.converged,
+            status="converged" if self.converged else unfinished,
+            seconds=self.seconds,
+            tolerance=tolerance,
+            grid_bias=self.bias,
+            variance_reduction=estimate.variance_reduction,
+            probabilities=dict(zip(self.task.event_names(), probabilities, strict=False)),
+            reference=self.reference,
+            days=scenario.grid.days,
+            steps=scenario.grid.steps,
+            **self.prepared.context(*self.notes, *doubts),
+        )
+
+    def _look(self, total: Moments) -> tuple[Moments, Estimate]:
+        if not np.isfinite(total.mean[0, 0]):
+            raise JobError(
+                "the payoff is not finite on some paths; check the contract and its terms"
+            )
+        contract, scenario = self.job.contract, self.scenario
+        bounds, reach = contract.bounds(scenario), contract.reach(scenario)
+        if reach == np.inf and not np.isfinite(bounds).all():
+            # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
+            reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
+        return total, from_moments(
+            total,
+            antithetic=self.task.walk.sides == 2,
+            confidence=self.job.simulation.confidence,
+            bounds=bounds,
+            reach=reach,
+        )
+
+
+def batches(pricings: Sequence[Pricing], client: Any) -> Generator[list[Moments], None, None]:
+    """The next blocks for each of the pricings, which are equally far along.
+
+    Their clocks run meanwhile. The first one's `[simulation]` chooses the back end.
+    """
+    first, bundle = pricings[0], Bundle([each.task for each in pricings])
+    with backends.start(bundle, first.job.simulation, client) as backend:
+        for each in pricings:
+            each.backend, each.notes = backend.name, [*dict.fromkeys(each.notes + backend.notes)]
+        before = time.perf_counter()
+        with closing(backend.run(range(first.samples, first.limit))) as running:
+            for batch in running:
+                spent = time.perf_counter() - before
+                before += spent
+                for each in pricings:
+                    each.seconds += spent
+                yield batch

@@ -1,0 +1,72 @@
+"""Leaps change no path, and a ladder's paths have the law of the plain walk's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import assert_close, dated, short, task_of
+
+import mc
+from mc.backends import cpu
+from mc.bundle import Bundle
+from mc.ladder import ALWAYS, Leg
+from paths.rule import flatten
+
+STICKY = {"dispersion": 1.5, "persistence": 0.9}
+KNOCK_IN = {"type": "barrier", "direction": "down", "knock": "in", "barrier": 960, "rebate": 5}
+MARKOV = {"type": "mfbm", "hurst": 0.3, "alpha": 0, "dynamics": "markov", "volatility": 0.15}
+CASES = {
+    "call": short(20, market={"spot": 1040}, volume=STICKY),
+    "put": short(20, contract={"right": "put", "monitoring": "spot"}, market={"spot": 950}),
+    "knock-in": short(20, contract=KNOCK_IN | {"monitoring": "wma", "window": [0.02, 0.06]}),
+    "vanilla": short(3, contract={"type": "vanilla", "monitoring": "wma"}, volume=STICKY),
+    "no night": short(3, market={"spot": 1070}, schedule={"hours": "24x7", "window": 120}),
+    "dated": dated(
+        "2024-03-01T10:20", "2024-03-15", market={"spot": 1070}, model={"overnight_share": 0.4}
+    ),
+    "idle close": short(9, market={"spot": 1050}, volume={"profile": {"15:30": 0, "15:45": 0}}),
+    "markov": short(10, market={"spot": 1050}, model=MARKOV),
+    "drift": short(20, market={"spot": 1060, "rate": 0.5}, model={"volatility": 0.01}),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_leaps_change_no_outcome(name):
+    ladder = task_of(CASES[name], "single").ladder
+    top = flatten(Leg(*Leg._fields)._replace(spread=("price", "volume"))).index("top")
+    legs = ladder.legs.copy()
+    assert (legs[1:-1, top] < ALWAYS / 2).any(), "nothing is left out"
+    legs[1:-1, top] = ALWAYS
+    leaping, walking = (cpu.outcomes(x, range(5000)) for x in (ladder, replace(ladder, legs=legs)))
+    np.testing.assert_array_equal(leaping, walking)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_price_is_that_of_the_plain_walk(name):
+    case = CASES[name].replace(simulation={"paths": 200_000})
+    found, plain = mc.price(case), mc.price(case.replace(simulation={"leaps": False, "seed": 1}))
+    assert_close(found, plain.price, plain.std_error, band=0.3 if name == "knock-in" else 0.06)
+    assert found.probabilities == pytest.approx(plain.probabilities, abs=0.006)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_control_has_mean_zero(name):
+    total = (
+        (task := task_of(CASES[name], "single"))
+        .summarise(task.outcomes(range(2**17), "cpu", cpu.outcomes))
+        .merged()
+    )
+    errors = np.sqrt(total.scatter[0].diagonal()[1:]) / 2**17
+    assert errors.any()
+    assert (np.abs(total.mean[0, 1 : 1 + len(errors)]) <= 4 * errors + 1e-9).all()
+
+
+def test_a_chain_gives_each_contract_its_own_outcomes():
+    terms = [{"strike": strike} for strike in (980, 940, 941, 1100, 941)] + [{"right": "put"}]
+    cases = [CASES["call"].replace(contract=keys) for keys in terms]
+    bundle = Bundle([task_of(case, "single") for case in cases])
+    assert len(bundle._groups) == 2
+    for task, rows in zip(
+        bundle.tasks, bundle.outcomes(range(999), "cpu", cpu.outcomes), strict=True
+    ):
+        np.testing.assert_array_equal(rows, task.outcomes(range(999), "cpu", cpu.outcomes))
