@@ -38,7 +38,7 @@ def main():
             lambda job=job: mc.book(pd.DataFrame({"strike": strikes}), job),
         )
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (1000, 3000, 10_000):
+        for rows in (1000, 10_000):
             spots = 1000 + np.arange(rows) // 100 / 100
             book = pd.DataFrame({"strike": np.resize(strikes, rows), "spot": spots})
             book.to_csv(path := Path(folder) / "book.csv", index_label="id")

@@ -87,11 +87,13 @@ def from_moments(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
     reach: float = math.inf,
+    by_strand: bool = False,
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
     With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
     A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
+    With `by_strand`, only the strands are independent, as scrambles of quasi-random points are.
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
@@ -99,10 +101,15 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    mean, variance, controls, weights = regress(count, means, scatter)
-    used, strands = weights != 0, min(count, STRANDS)
+    strands = min(count, STRANDS)
+    draws, spread = count, scatter
+    if by_strand:
+        deviations = total.strands[0] * strands / count
+        draws, spread = strands, deviations @ deviations.T
+    mean, variance, controls, weights = regress(draws, means, spread)
+    used = weights != 0
     errors = weights[used] @ total.strands[0, used] / count * math.sqrt(strands / (strands - 1))
-    quantile = float(stdtrit(count - 1 - controls, (1 + confidence) / 2))
+    quantile = float(stdtrit(draws - 1 - controls, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
     room = [abs(bound - mean) for bound in (low, high)]

@@ -6,7 +6,7 @@ from estimators import Moments
 from mc.task import Group, Run, Task
 from paths.portable import Array
 
-FURTHER_EFFORT = 4  # of a further task in a group: low, for array code wants long spans
+FURTHER_EFFORT = 2  # of a further task: low, for array code wants long spans
 
 
 class Bundle:
@@ -22,9 +22,9 @@ class Bundle:
 
     @property
     def effort(self) -> int:
-        """A sample's work, in steps of the kernel."""
-        walks = sum(group.tasks[0].effort for group in self._groups)
-        return walks + FURTHER_EFFORT * (len(self.tasks) - 1)
+        """A sample's work in its heaviest walk, in steps of the kernel."""
+        heaviest = max(task.effort for task in self.tasks)
+        return heaviest + FURTHER_EFFORT * (len(self.tasks) - 1)
 
     def outcomes(self, span: range, backend: str, run: Run) -> list[Array]:
         """Those of each task."""

@@ -12,6 +12,11 @@ from paths.twin import Twin
 CELLS = {"cpu": 2**20, "cuda": 2**25}  # samples x steps in a batch
 
 
+def batches(span: range, steps: int, backend: str) -> list[range]:
+    size = 2 ** max(CELLS[backend] // steps, 64).bit_length() // 2
+    return [span[first : first + size] for first in range(0, len(span), size)]
+
+
 class Feed(NamedTuple):
     memory: Memory
     twin: Twin | None
@@ -22,10 +27,6 @@ class Feed(NamedTuple):
     def alike(self, other: "Feed") -> bool:
         keys = [(x.memory.model, x.twin is None, x.means, x.seed, x.real) for x in (self, other)]
         return keys[0] == keys[1] and np.array_equal(self.memory.clock, other.memory.clock)
-
-    def batches(self, span: range, backend: str) -> list[range]:
-        size = 2 ** max(CELLS[backend] // len(self.memory.clock), 64).bit_length() // 2
-        return [span[first : first + size] for first in range(0, len(span), size)]
 
     def noise(self, span: range, backend: str) -> tuple[list[Array], Array]:
         """The ends and means for the path and then its twin, steps x samples; and the ends' sum."""

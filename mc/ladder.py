@@ -16,6 +16,7 @@ from mc.contracts import vanilla, watch
 from mc.walk import Program, Walk
 from paths import gbm, volume
 from paths.portable import Array, Real, like, portable, where
+from paths.rule import rebuilt
 
 FAR, ALWAYS = 1e9, 1e12  # in log price: out of any path's reach, and past even that
 FINALS, PER_RUNG = 4, 3  # rows of a walk's outcomes
@@ -175,6 +176,11 @@ class Ladder:
         logs = self.side * np.log(self.side * self.levels / self.spot)
         rungs = np.r_[np.column_stack([self.levels, logs]).ravel(), np.inf, FAR]
         return self.start, self.table, self.legs, rungs.astype(self.program.real)
+
+    @property
+    def leaps(self) -> Array:
+        """The standard deviation of each."""
+        return rebuilt(blank_leg(float), iter(self.legs[1:-1].T.astype(float))).spread.price
 
     @property
     def outcomes(self) -> int:

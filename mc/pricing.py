@@ -66,8 +66,12 @@ class Pricing:
         while not self.converged and self.samples >= (due := min(self._due * BLOCK, self.limit)):
             self._last = _, estimate = self._look(self._tally.look(-(-due // BLOCK)))
             tolerance = accuracy.tolerance(self.job, self.scenario, estimate)
-            self.converged = due == self.limit or accuracy.reached(estimate, tolerance)
-            excess = estimate.half_width / tolerance if tolerance else 2
+            # Sobol's points are balanced only at powers of two.
+            balanced = not self.task.sobol or self._due.bit_count() == 1
+            self.converged = due == self.limit or (
+                balanced and accuracy.reached(estimate, tolerance)
+            )
+            excess = estimate.half_width / tolerance if tolerance and not self.task.sobol else 2
             self._due += stride(self._due, excess)
 
     def extend(self, samples: int) -> None:
@@ -122,6 +126,7 @@ class Pricing:
             confidence=self.job.simulation.confidence,
             bounds=bounds,
             reach=reach,
+            by_strand=bool(self.task.sobol),
         )
 
 
@@ -135,10 +140,17 @@ def batches(pricings: Sequence[Pricing], client: Any) -> Generator[list[Moments]
         for each in pricings:
             each.backend, each.notes = backend.name, [*dict.fromkeys(each.notes + backend.notes)]
         before = time.perf_counter()
-        with closing(backend.run(range(first.samples, first.limit))) as running:
-            for batch in running:
-                spent = time.perf_counter() - before
-                before += spent
-                for each in pricings:
-                    each.seconds += spent
-                yield batch
+        # Many runs end at their first look, so no work is sent ahead past that.
+        pause = (
+            first.samples
+            if first.job.simulation.paths
+            else max(first.samples, accuracy.MIN_SAMPLES)
+        )
+        for samples in filter(None, (range(first.samples, pause), range(pause, first.limit))):
+            with closing(backend.run(samples)) as running:
+                for batch in running:
+                    spent = time.perf_counter() - before
+                    before += spent
+                    for each in pricings:
+                        each.seconds += spent
+                    yield batch

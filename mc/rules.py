@@ -82,6 +82,7 @@ def _is_library(function: Callable[..., Any]) -> bool:
     return (function.__module__ or "").partition(".")[0] in ("paths", "numpy", "scipy", "random")
 
 
+@lru_cache(maxsize=64)
 def names_used(step: Callable[..., Any]) -> set[str]:
     def names(code: CodeType) -> set[str]:
         inner = [names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]

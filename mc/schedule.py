@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 from zoneinfo import ZoneInfo
@@ -54,7 +54,7 @@ class Schedule(Section):
             keys["publications"] = _week("publications", self.publications, trading)
         if self.calendar:
             keys["calendar"] = None if self.calendar == "none" else self.calendar
-        return replace(hours, zone=self.timezone or hours.zone, **keys)
+        return _checked(replace(hours, zone=self.timezone or hours.zone, **keys))
 
     @property
     def closed(self) -> set[date]:
@@ -80,34 +80,39 @@ class Schedule(Section):
 
     @model_validator(mode="after")
     def _hours_make_sense(self) -> Self:
-        hours = self.week
-        if not any(hours.sessions):
-            raise JobError('schedule.sessions is empty; give one, such as ["09:30-16:00"]')
-        for weekday, sessions in enumerate(hours.sessions):
-            if any(a >= b for a, b in sessions) or any(a[1] > b[0] for a, b in pairwise(sessions)):
-                raise JobError(
-                    "schedule.sessions: each must end after it starts, and none overlap; "
-                    'write one that passes midnight as "18:00-24:00" and "00:00-17:00"'
-                )
-            times = hours.published(weekday)
-            for time in times:
-                if not any(start < time <= end for start, end in sessions):
-                    raise JobError(
-                        f"schedule.publications: {clock(time)} on {WEEKDAYS[weekday]} lies in no "
-                        "session; move or remove it"
-                    )
-            if sessions and (close := sessions[-1][1]) not in times:
-                raise JobError(
-                    f"schedule.publications: add the close, {clock(close)} on "
-                    f"{WEEKDAYS[weekday]}, on which a contract settles"
-                )
-        if hours.window > MAX_WINDOW_STEPS * hours.step:
-            raise JobError(
-                f"schedule.window = {hours.window}: these hours need steps of {hours.step} "
-                f"minutes, and a window holds at most {MAX_WINDOW_STEPS}; shorten it, or choose "
-                "an interval and sessions that share a longer step"
-            )
+        _ = self.week
         return self
+
+
+@lru_cache(maxsize=16)
+def _checked(hours: Hours) -> Hours:
+    if not any(hours.sessions):
+        raise JobError('schedule.sessions is empty; give one, such as ["09:30-16:00"]')
+    for weekday, sessions in enumerate(hours.sessions):
+        if any(a >= b for a, b in sessions) or any(a[1] > b[0] for a, b in pairwise(sessions)):
+            raise JobError(
+                "schedule.sessions: each must end after it starts, and none overlap; "
+                'write one that passes midnight as "18:00-24:00" and "00:00-17:00"'
+            )
+        times = hours.published(weekday)
+        for time in times:
+            if not any(start < time <= end for start, end in sessions):
+                raise JobError(
+                    f"schedule.publications: {clock(time)} on {WEEKDAYS[weekday]} lies in no "
+                    "session; move or remove it"
+                )
+        if sessions and (close := sessions[-1][1]) not in times:
+            raise JobError(
+                f"schedule.publications: add the close, {clock(close)} on "
+                f"{WEEKDAYS[weekday]}, on which a contract settles"
+            )
+    if hours.window > MAX_WINDOW_STEPS * hours.step:
+        raise JobError(
+            f"schedule.window = {hours.window}: these hours need steps of {hours.step} "
+            f"minutes, and a window holds at most {MAX_WINDOW_STEPS}; shorten it, or choose "
+            "an interval and sessions that share a longer step"
+        )
+    return hours
 
 
 def _week(key: str, value: Any, usual_days: Any) -> Week:

@@ -9,11 +9,12 @@ import numpy as np
 
 from estimators import Moments
 from estimators.interval import summarise
+from estimators.moments import STRANDS
 from mc.contracts import Contract, controls
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.controls import LastWindow
 from mc.errors import JobError
-from mc.feed import Feed
+from mc.feed import Feed, batches
 from mc.job import Job
 from mc.ladder import Ladder
 from mc.legs import can_leap, plan_ladder
@@ -21,6 +22,7 @@ from mc.scenario import Scenario
 from mc.walk import Walk, plan_walk
 from paths.philox import Stream
 from paths.portable import Array
+from paths.sobol import Sobol
 from paths.twin import Twin
 
 BLOCK = 1024  # samples; a mirrored pair is one
@@ -40,6 +42,7 @@ class Task:
     known: float | None = None  # a twin's exact price
     ladder: Ladder | None = None  # takes the walk's place
     window: LastWindow | None = None
+    sobol: Sobol | None = None
 
     def outcomes(self, span: range, backend: str, run: Run) -> Array:
         """Rows x sides x samples: the contract's final state, and what further controls need."""
@@ -124,46 +127,60 @@ class Group:
     """Tasks that share with the first."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
-        self.tasks, self.feed = tasks, tasks[0].feed
+        self.tasks, self.feed, self.sobol = tasks, tasks[0].feed, tasks[0].sobol
         self.ladders = [task.ladder for task in tasks if task.ladder]
         self.ladder = self.ladders[0].joined(self.ladders) if self.ladders else None
 
     def outcomes(self, span: range, backend: str, run: Run) -> list[Array]:
+        if not (self.feed or self.sobol):
+            return self._walked(span, backend, run, ())
+        steps = len(self.sobol.deviations) if self.sobol else self.tasks[0].scenario.grid.steps
+        parts = [self._fed(batch, backend, run) for batch in batches(span, steps, backend)]
+        return [np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)]
+
+    def _walked(self, span: range, backend: str, run: Run, noise: Sequence[Array]) -> list[Array]:
+        if self.ladder is None:
+            return [task.walked(span, backend, run, noise) for task in self.tasks]
+        rows, parts = run(self.ladder, span, noise), zip(self.ladders, self.tasks, strict=True)
+        return [self.ladder.rows_of(rows, part, task.walk) for part, task in parts]
+
+    def _fed(self, span: range, backend: str, run: Run) -> list[Array]:
         """Under memory, a twin's final state and the log return at expiry follow a contract's."""
-        if self.ladder:
-            rows, parts = run(self.ladder, span, ()), zip(self.ladders, self.tasks, strict=True)
-            return [self.ladder.rows_of(rows, part, task.walk) for part, task in parts]
-        if self.feed is None:
-            return [task.walked(span, backend, run, ()) for task in self.tasks]
-        found: list[list[Array]] = [[] for _ in self.tasks]
-        for batch in self.feed.batches(span, backend):
-            noise, total = self.feed.noise(batch, backend)
-            for task, own in zip(self.tasks, found, strict=True):
-                rows = [task.walked(batch, backend, run, noise[:2])]
-                if task.twin:
-                    rows.append(task.twin.walked(batch, backend, run, noise[2:]))
-                last = task.scenario.trend[-1] + np.stack(
-                    [total, -total][: task.walk.sides], axis=1
-                )
-                own.append(np.concatenate([*rows, last]))
-        return [np.concatenate(own, axis=-1) for own in found]
+        if self.sobol:
+            ends = means = self.sobol.normals(span, backend)
+            if not self.ladder and Stream.MEAN in self.tasks[0].walk.program.streams:
+                means = self.sobol.usual(len(ends), span, backend, Stream.MEAN)
+            return self._walked(span, backend, run, (ends, means))
+        assert self.feed
+        (noise, total), found = self.feed.noise(span, backend), []
+        for task, rows in zip(self.tasks, self._walked(span, backend, run, noise[:2]), strict=True):
+            twin = [task.twin.walked(span, backend, run, noise[2:])] if task.twin else []
+            last = task.scenario.trend[-1] + np.stack([total, -total][: task.walk.sides], axis=1)
+            found.append(np.concatenate([rows, *twin, last]))
+        return found
 
 
 def make_task(job: Job, scenario: Scenario, precision: str) -> Task:
     contract, simulation, memory = job.contract, job.simulation, scenario.memory
-    real = "float32" if precision == "single" else "float64"
+    real, quasi = "float32" if precision == "single" else "float64", simulation.sampler == "sobol"
+    if quasi and memory:
+        raise JobError(
+            'simulation.sampler = "sobol" needs independent increments; use "random", or '
+            'model.dynamics = "markov"'
+        )
 
     def task_in(market: Scenario) -> Task:
-        keys = real, simulation.seed, simulation.antithetic, memory is not None
+        keys = real, simulation.seed, simulation.antithetic, quasi or memory is not None
         walk = plan_walk(contract, market, job.volume, *keys)
         return Task(contract, market, walk, simulation.control_variates)
 
     task = task_in(scenario)
     if memory is None:
+        draws = scenario.shape.deviation, Stream.END
         if simulation.leaps and contract.on_exchange and can_leap(task.walk):
             ladder, window = plan_ladder(task.walk, scenario)
-            return replace(task, ladder=ladder, window=window)
-        return task
+            task, draws = replace(task, ladder=ladder, window=window), (ladder.leaps, Stream.LEAP)
+        return replace(task, sobol=Sobol(*draws, STRANDS, simulation.seed, real)) if quasi else task
     feed = Feed(memory, None, Stream.MEAN in task.walk.program.streams, simulation.seed, real)
     useful = task.controlled and not (task.walk.stored or contract.heavy_tailed(scenario))
     if useful and (twin := Twin.of(memory)):

@@ -141,7 +141,7 @@ def plan_walk(
     # Normals are most of the work, so only those are drawn that the contract's step reads.
     used = names_used(own.step)
     if contract.monitoring == "wma" or isinstance(contract, Payoff):
-        used |= {"average", "volume"}
+        used = used | {"average", "volume"}
     traded = "volume" in used and (contract.on_exchange or contract.life is None)
     profile, dispersion = volume.profile or {}, traded * (volume.dispersion or 0.0)
     wanted = True, used & {"average", "log_average"}, dispersion, "noise" in used

@@ -66,13 +66,13 @@ def _layout(x: Any) -> tuple[Any, Any, int]:
     return (np.float32, np.int32, 23) if x.bitwidth == 32 else (np.float64, np.int64, 52)
 
 
-def _fit(function: Any, low: float, high: float, degree: int, real: Any) -> tuple[Real, ...]:
+def fit(function: Any, low: float, high: float, degree: int, real: Any) -> tuple[Real, ...]:
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
     return tuple(real(c) for c in series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
 @intrinsic
-def _horner(context: Any, coefficients: Any, x: Any) -> Any:
+def horner(context: Any, coefficients: Any, x: Any) -> Any:
     """Unrolled here: LLVM leaves a long loop rolled, and then does not vectorise around it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -88,14 +88,14 @@ def _horner(context: Any, coefficients: Any, x: Any) -> Any:
 def _exp(x: Any) -> Callable[..., Any]:
     real, whole, bits = _layout(x)
     degree = 5 if bits == 23 else 11
-    series = _fit(lambda f: np.expm1(f * math.log(2)) / f, -0.5, 0.5, degree, real)
+    series = fit(lambda f: np.expm1(f * math.log(2)) / f, -0.5, 0.5, degree, real)
     shifter = real(1.5 * 2**bits)  # adding it leaves the nearest integer in the low bits
 
     def polynomial(x: Real) -> Real:
         y = min(max(real(x), real(-MAX_EXPONENT)), real(MAX_EXPONENT)) * real(1 / math.log(2))
         rounded = y + shifter
         fraction = y - (rounded - shifter)
-        mantissa = real(1) + fraction * _horner(series, fraction)
+        mantissa = real(1) + fraction * horner(series, fraction)
         scale = whole(_bitcast(rounded, whole) << whole(bits))
         return _bitcast(whole(_bitcast(mantissa, whole) + scale), real)
 
@@ -105,13 +105,13 @@ def _exp(x: Any) -> Callable[..., Any]:
 def _log(x: Any) -> Callable[..., Any]:
     real, whole, bits = _layout(x)
     degree = 8 if bits == 23 else 19
-    series = _fit(lambda m: np.log1p(m) / m, 0.5**0.5 - 1, 2**0.5 - 1, degree, real)
+    series = fit(lambda m: np.log1p(m) / m, 0.5**0.5 - 1, 2**0.5 - 1, degree, real)
     lowest = real(0.5**0.5).view(whole)
 
     def polynomial(x: Real) -> Real:
         exponent = whole(whole(_bitcast(x, whole) - lowest) >> whole(bits))
         m = _bitcast(whole(_bitcast(x, whole) - whole(exponent << whole(bits))), real) - real(1)
-        return m * _horner(series, m) + real(np.int32(exponent)) * real(math.log(2))
+        return m * horner(series, m) + real(np.int32(exponent)) * real(math.log(2))
 
     return polynomial
 
@@ -119,9 +119,9 @@ def _log(x: Any) -> Callable[..., Any]:
 def _sincos(angle: Any) -> Callable[..., Any]:
     real, _, bits = _layout(angle)
     degree = 4 if bits == 23 else 8
-    sine = _fit(lambda y: np.sinc(np.sqrt(y) / np.pi), 0, (np.pi / 2) ** 2, degree, real)
-    cosine = _fit(lambda y: np.cos(np.sqrt(y)), 0, (np.pi / 2) ** 2, degree, real)
-    return lambda angle: (angle * _horner(sine, angle * angle), _horner(cosine, angle * angle))
+    sine = fit(lambda y: np.sinc(np.sqrt(y) / np.pi), 0, (np.pi / 2) ** 2, degree, real)
+    cosine = fit(lambda y: np.cos(np.sqrt(y)), 0, (np.pi / 2) ** 2, degree, real)
+    return lambda angle: (angle * horner(sine, angle * angle), horner(cosine, angle * angle))
 
 
 @intrinsic

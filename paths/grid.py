@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import islice, takewhile
 from zoneinfo import ZoneInfo
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from paths.hours import JSX_2004, Hours
 from paths.portable import Array
-from paths.timetable import steps_on, trading_days
+from paths.timetable import Steps, steps_on, trading_days
 
 MONDAY = date(2024, 1, 1)
 MAX_DAYS = 10_000
@@ -56,13 +57,18 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
     if not 1 <= days <= MAX_DAYS:
         raise ValueError(f"a grid holds 1 to {MAX_DAYS:,} trading days, not {days:,}")
     _check_size(days * len(hours.slots()) // 2)
-    week = list(islice(trading_days(MONDAY, (), hours), days))
-    steps = steps_on([MONDAY - timedelta(1), *week], replace(hours, zone="UTC"))
+    steps = _from_monday(days, hours)
     own = steps.day > 0
     _check_size(count := int(own.sum()))
     times = np.linspace(0, maturity, count + 1)
     parts = steps.run[own] > 0, steps.behind[own], steps.publishes[own]
     return Grid(times, times, steps.slot[own], np.ones(count), *parts, times, days, hours)
+
+
+@lru_cache(maxsize=8)
+def _from_monday(days: int, hours: Hours) -> Steps:
+    week = list(islice(trading_days(MONDAY, (), hours), days))
+    return steps_on([MONDAY - timedelta(1), *week], replace(hours, zone="UTC"))
 
 
 def _check_size(steps: int) -> None:

@@ -45,7 +45,7 @@ def test_rows_with_memory_share_their_noise():
 
 DIALECTS = {
     "utf-16": "Posisi\n\nID;Contract.Strike;Right;Vol;Jumlah\n"
-    "a;1.000;C;30%;2.000\n;;;;\nb;1.012,5;PUT;0,25;-1.000",
+    "a;1.000;C;30%;2.000\n;;;;\nb;1.012,5;PUT;0,25;(1.000)",
     "utf-8-sig": "Id\tStrike \tType\tmodel.volatility\tContracts\n"
     'a\t"1,000"\tcall\t.3\t0.2\nb\t1012.5\tP\t25 %\t-0.1',
 }

@@ -102,3 +102,15 @@ def test_published_wma_by_hand():
 def test_bad_arguments_are_named(call, word):
     with pytest.raises(ValueError, match=word):
         call(paths.stylised_grid(0.004))
+
+
+def test_the_compiled_normal_law_is_scipys():
+    from scipy.special import log_ndtr
+
+    from paths.normal import cdf
+
+    x = np.r_[np.linspace(-40, 40, 5001), -1e200, 1e200]
+    for weights in (0 * x, np.linspace(45, -45, len(x))):
+        with np.errstate(over="ignore"):
+            expected = np.exp(weights + log_ndtr(x))
+        np.testing.assert_allclose(cdf(x, weights), expected, rtol=1e-12, atol=1e-21)

@@ -131,7 +131,9 @@ class American:
             )
 
     def _plain_task(self) -> Task:
-        simulation = self.job.simulation.model_copy(update={"control_variates": False})
+        simulation = self.job.simulation.model_copy(
+            update={"control_variates": False, "sampler": "random"}
+        )
         return make_task(
             self.job.model_copy(update={"simulation": simulation}), self.scenario, "double"
         )

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from estimators import Moments
+from mc.accuracy import MIN_SAMPLES
 from mc.backends import cpu_kernel, cpu_ladder
 from mc.backends.base import in_order, spans
 from mc.bundle import Bundle
@@ -43,11 +44,14 @@ class Cpu:
         paths = SPAN_PATHS // (1 + len(bundle.tasks[0].event_names()) // 16)
         self._longest = min(SPAN_STEPS // bundle.effort, paths) // bundle.sides
         self.span = self._longest * self.threads
-        self._moments(range(2))  # compiles
+        bundle.tasks[0].summarise(bundle.outcomes(range(2), self.name, outcomes)[0])  # compiles
 
     def run(self, samples: range) -> Generator[list[Moments], None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.
-        work = spans(samples, lambda first: min(self._longest, first // (8 * self.threads)))
+        least = len(samples) * (len(samples) <= MIN_SAMPLES)
+        work = spans(
+            samples, lambda first: min(self._longest, max(first // 8, least) // self.threads)
+        )
         with ThreadPoolExecutor(self.threads) as pool:
             yield from in_order(
                 lambda span: pool.submit(self._moments, span), work, 2 * self.threads

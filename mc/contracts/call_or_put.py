@@ -54,7 +54,7 @@ class CallOrPut(BuiltIn):
     ) -> list[Array]:
         """What settling on the last window's mean, and not on its last price, adds by chance."""
         option, last = self.option, Law.of(scenario, start=window.opens)
-        holds = self._holds(state, window.opens)
+        holds = np.flatnonzero(self._holds(state, window.opens))
         mean, move = mean[holds] + window.drift, move[holds] + last.drift
         spot = scenario.spot * np.exp(state.log_return[holds] - move)
         law, gain = Law(window.drift, window.variance, 0.0), np.zeros_like(state.log_return)

@@ -110,7 +110,7 @@ class BarrierOption(NamedTuple):
         elapsed = at(scenario.variance / law.variance, step)
         twin = log_return - at(scenario.trend, step) + law.drift * elapsed
         # The formulas are slow, and at expiry short of the barrier they only give the payoff.
-        running = (elapsed < 1) | (self.side * (twin - barrier) > -1e-8)
+        running = np.flatnonzero((elapsed < 1) | (self.side * (twin - barrier) > -1e-8))
         found = [at_expiry * self.intrinsic(scenario.spot * np.exp(twin)), np.zeros_like(twin)]
         for values, part in zip(found, discounted(twin[running], elapsed[running]), strict=False):
             values[running] = part

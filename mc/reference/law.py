@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
 from mc.scenario import Scenario
+from paths.normal import cdf
 from paths.portable import Array
 
 NO_VARIANCE = 1e-20  # stands in for zero, so that one formula serves that limit too
@@ -38,7 +38,7 @@ class Law(NamedTuple):
         `left` is the share of the period still to run; `tilt` = 1 takes the stock as numeraire.
         """
         move = (self.drift + tilt * self.variance) * left
-        return ndtr(sign * (move - limit) / np.sqrt(self.variance * left))
+        return cdf(sign * (move - limit) / np.sqrt(self.variance * left))
 
     def forward(self, spot: Array, left: Array = 1.0) -> Array:
         return spot * np.exp((self.drift + self.variance / 2) * left)
@@ -91,4 +91,4 @@ class Passage(NamedTuple):
     def _weighted(self, power: complex, limit: Array) -> Array:
         # In logs: at low volatility the power overflows while the probability underflows.
         scaled = self.side * limit / np.sqrt(self.law.variance * self.left)
-        return np.exp(np.minimum(power * self.distance + log_ndtr(scaled), 200))
+        return cdf(scaled, power * self.distance)

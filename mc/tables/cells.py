@@ -48,7 +48,8 @@ class Cells:
 
 
 def numbers_in(cells: Collection[str], given: str | None) -> Cells:
-    read = readings(_column(list(cells) or [""]))
+    signed = [re.sub(r"^\((.+)\)$|^(.*\d)-$", r"-\1\2", cell) for cell in cells]  # as in accounts
+    read = readings(_column(signed or [""]))
     values: dict[str, dict[str, Any]] = {}
     for cell, place in zip(cells, read.places, strict=False):
         each = {mark: float(read.values[mark][place]) for mark in MARKS}

@@ -1,0 +1,93 @@
+"""Jobs with a known price, for the audit of intervals and for its quick form."""
+
+import numpy as np
+from helpers import ROOT, job, short
+
+import mc
+
+CONTINUOUS, VANILLA = {"monitoring": "continuous"}, {"type": "vanilla"}
+MFBM = {"type": "mfbm", "hurst": 0.7, "volatility": 0.2}
+DOWN_IN = {"type": "barrier", "right": "put", "direction": "down", "knock": "in", "barrier": 900}
+
+
+def config(name, tolerance):
+    return mc.load(ROOT / "configs" / f"{name}.toml").replace(simulation={"tolerance": tolerance})
+
+
+ORDINARY = {
+    "WMA call, three months": job(simulation={"tolerance": 0.02}),
+    "WMA put, random volume": short(
+        10, contract={"right": "put"}, market={"spot": 960}, volume={"dispersion": 0.8}
+    ),
+    "WMA vanilla": short(
+        5,
+        contract=VANILLA | {"monitoring": "wma"},
+        volume={"dispersion": 0.8},
+        simulation={"tolerance": 0.005},
+    ),
+    "continuous call": job(contract=CONTINUOUS),
+    "vanilla": job(contract=VANILLA, simulation={"tolerance": 0.1}),
+    "knock-in": job(contract=DOWN_IN),
+    "discrete knock-in": job(contract=DOWN_IN | {"monitoring": "discrete", "monitoring_dates": 12}),
+    "barrier with a rebate": config("barrier-rebate", 0.01),
+    "barrier in a window": config("barrier-window", 0.02),
+    "KODI": config("kodi", 3e-4),
+    "Markov MFBM": job(
+        contract=CONTINUOUS, model=MFBM | {"dynamics": "markov"}, simulation={"tolerance": 0.1}
+    ),
+    "pathwise MFBM vanilla": job(
+        contract=VANILLA | {"monitoring": "wma", "maturity": 2 / 252},
+        model=MFBM,
+        simulation={"tolerance": 0.02},
+    ),
+}
+HARD = {
+    "far out, WMA": short(10, market={"spot": 850}, simulation={"tolerance": 0.01}),
+    "far out, continuous": job(
+        contract=CONTINUOUS, market={"spot": 650}, simulation={"tolerance": 0.01}
+    ),
+    "far out, vanilla": job(
+        contract=VANILLA, market={"spot": 600}, simulation={"tolerance": 0.005}
+    ),
+    "beside the barrier, WMA": short(20, market={"spot": 1098}),
+    "beside the barrier, continuous": job(contract=CONTINUOUS, market={"spot": 1099}),
+    "past the barrier, WMA": short(20, market={"spot": 1115}),
+    "barrier seldom hit, WMA": short(3, simulation={"tolerance": 0.005}),
+    "one day, WMA": short(1),
+    "one day, continuous": short(1, contract=CONTINUOUS, market={"spot": 1050}),
+    "loose tolerance, WMA": job(simulation={"tolerance": 5}),
+    "loose tolerance, knock-in": job(contract=DOWN_IN, simulation={"tolerance": 5}),
+    "volatility 150 %, vanilla": job(
+        contract=VANILLA | {"maturity": 1}, model={"volatility": 1.5}, simulation={"tolerance": 5}
+    ),
+    "20 paths, WMA": short(20, simulation={"paths": 20}),
+    "500 paths, WMA": short(20, simulation={"paths": 500}),
+    "500 paths, continuous": job(contract=CONTINUOUS, simulation={"paths": 500}),
+    "500 paths, KODI": config("kodi", None).replace(simulation={"paths": 500}),
+}
+
+
+def samplers(name):
+    return ["random"] if "pathwise" in name else ["random", "sobol"]
+
+
+def true_price(case, paths):
+    """The exact reference, or else a run on other seeds that is 200 times as long."""
+    try:
+        if not (value := mc.reference_price(case)).approximation:
+            return value.price
+    except mc.JobError:
+        pass
+    keys = {"paths": 200 * max(paths, 8192), "seed": 2**40, "sampler": "random"}
+    return mc.price(case.replace(simulation=keys)).price
+
+
+def coverage(name, sampler, seeds):
+    """The share covered, the mean half-width over the one that would do, and the median paths."""
+    keys = {"sampler": sampler, "threads": 1, "backend": "cpu"}
+    case = (ORDINARY | HARD)[name].replace(simulation=keys)
+    runs = (mc.price(case.replace(simulation={"seed": seed})) for seed in range(seeds))
+    price, low, high, paths = np.transpose([(x.price, x.ci_low, x.ci_high, x.paths) for x in runs])
+    truth = true_price(case, int(np.median(paths)))
+    width = np.mean(high - low) / 2 / np.quantile(np.abs(price - truth), 0.95)
+    return np.mean((low <= truth) & (truth <= high)), width, np.median(paths)
