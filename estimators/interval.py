@@ -10,6 +10,8 @@ from scipy.special import stdtrit
 from estimators.controls import regress
 from estimators.moments import STRANDS, Array, Moments, fold_pairs, on_device
 
+MISFIT = 0.05  # of the reach: by so much, controls that fit the sample might miss an unseen one
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -87,12 +89,14 @@ def from_moments(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
     reach: float = math.inf,
+    unseen: float = 0.0,
     by_strand: bool = False,
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
     With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
     A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
+    One that the controls would miss may be as large as `unseen`.
     With `by_strand`, only the strands are independent, as scrambles of quasi-random points are.
     """
     if not 0 < confidence < 1:
@@ -101,15 +105,13 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    strands = min(count, STRANDS)
-    draws, spread = count, scatter
-    if by_strand:
-        deviations = total.strands[0] * strands / count
-        draws, spread = strands, deviations @ deviations.T
-    mean, variance, controls, weights = regress(draws, means, spread)
-    used = weights != 0
+    mean, variance, controls, weights = regress(count, means, scatter)
+    used, strands, residual = weights != 0, min(count, STRANDS), variance * count**2
     errors = weights[used] @ total.strands[0, used] / count * math.sqrt(strands / (strands - 1))
-    quantile = float(stdtrit(draws - 1 - controls, (1 + confidence) / 2))
+    freedom = count - 1 - controls
+    if by_strand and count >= STRANDS**2:  # a few points gain nothing on random ones
+        variance, freedom = float(errors @ errors), STRANDS - 1
+    quantile = float(stdtrit(freedom, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
     room = [abs(bound - mean) for bound in (low, high)]
@@ -118,7 +120,8 @@ def from_moments(
         reach = max((distance for distance in room if distance < math.inf), default=0.0)
     # Wilson's score interval: a higher or lower mean would come from samples not yet seen, and
     # those would raise the variance too. With no spread it bounds the mean by z^2 reach / count.
-    pull = quantile * _surprise(reach, float(scatter[0, 0])) / (2 * count)
+    surprise = _surprise(reach, float(scatter[0, 0]), residual, variance * count**2)
+    pull = quantile * max(surprise, min(unseen, reach)) / (2 * count)
     std_error = pull + math.sqrt(pull**2 + variance)
     plain = scatter[0, 0] / (count - 1)
     plain = (plain + means[-1]) / 2 if antithetic else plain
@@ -136,10 +139,20 @@ def from_moments(
     )
 
 
-def _surprise(reach: float, scatter: float) -> float:
+def faded(size: float, seen: float, enough: float) -> float:
+    """The allowance for a sample of some size, once so many like it have been seen."""
+    return size / (1 + min(seen / enough, 1e100) ** 2)
+
+
+def _surprise(reach: float, scatter: float, residual: float, left: float) -> float:
     """The size allowed for an unseen sample.
 
-    It is the whole reach while the samples' spread amounts to fewer than about two such values.
-    It then fades, to the twentieth by which controls that fit the sample might still miss it.
+    The three sums of squares are the samples' own, the controls' residual, and what is `left` of
+    that in the estimate. An allowance fades once its sum holds a few samples of that size.
     """
-    return reach * max(1 / (1 + scatter / (2 * reach**2)), 0.05) if reach else 0.0
+    if reach**2 == 0:
+        return 0.0
+    seen, small = scatter / reach**2, MISFIT * reach
+    # With no controls the samples keep their skew, and the allowance must fade more slowly.
+    skewed = reach / (1 + seen / 2) * math.sqrt(min(left / scatter, 1)) if scatter else 0.0
+    return max(faded(reach, seen, 2), skewed, faded(small, residual / reach**2 / MISFIT**2, 5))

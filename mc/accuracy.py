@@ -13,6 +13,8 @@ RARE_TOLERANCE_FLOOR = 1e-6
 SINGLE_PRECISION_LIMIT = 5e-7
 
 MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
+ENOUGH_EVENTS = 20  # samples of a jump in the payoff, past which the allowance for it fades
+AVERAGE_BIAS = 0.002  # of the spot x a step's variance; see benchmarks/bias.py
 LONG_STEP = 0.1  # the standard deviation of a step, past which its average is visibly off
 
 
@@ -40,22 +42,42 @@ def precision_needed(job: Job, scenario: Scenario) -> str:
 
 def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
     notes = []
-    if job.simulation.precision == "single" and precision_needed(job, scenario) == "double":
-        notes.append(
-            "Single precision may be off by 1e-7 of the spot, which the interval leaves out; "
-            'set simulation.precision = "double".'
-        )
     if job.contract.heavy_tailed(scenario) and not hedged:
         remedy = "use the reference" if job.simulation.control_variates else "turn controls on"
         notes.append(
             "At this volatility much of the price lies in paths too rare to draw, so the interval "
             f"may be far too narrow; {remedy}."
         )
+    return notes
+
+
+def average_bias(job: Job, scenario: Scenario) -> float:
+    """The most that taking a quarter-hour's average from two normals was measured to add."""
     longest = scenario.step_variance[scenario.grid.traded > 0].max(initial=0)
-    if job.contract.monitoring == "wma" and longest > LONG_STEP**2:
+    return float(AVERAGE_BIAS * longest * scenario.spot * (job.contract.monitoring == "wma"))
+
+
+def biases(job: Job, scenario: Scenario, precision: str, price: float, aim: float) -> list[str]:
+    """Notes on those that are over a tenth of the interval."""
+    notes = []
+    # Both are an error in the price of the stock, which a remote contract hardly feels.
+    felt = min(abs(price) / (0.1 * scenario.spot * scenario.deviation or 1e-300), 1)
+    rounded = aim < felt * SINGLE_PRECISION_LIMIT * scenario.spot
+    if precision == "single" and (rounded or precision_needed(job, scenario) == "double"):
+        notes.append(
+            "Single precision may be off by 5e-8 of the spot, which the interval leaves out; "
+            'set simulation.precision = "double".'
+        )
+    bias = average_bias(job, scenario)
+    if bias > AVERAGE_BIAS * LONG_STEP**2 * scenario.spot:
         notes.append(
             f"A quarter-hour moves the price by over {LONG_STEP:.0%}, so its average is "
             "approximate beyond the interval; check schedule.days and the model."
+        )
+    elif aim < 10 * felt * bias:
+        notes.append(
+            f"A quarter-hour's average is approximate. That may bias the price by up to {bias:.1g}, "
+            "which the interval leaves out."
         )
     return notes
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators import Estimate, Moments, from_moments
+from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc import accuracy, backends
 from mc.bundle import Bundle
@@ -43,6 +44,7 @@ class Pricing:
         self.job, self.scenario, simulation = job, scenario, job.simulation
         self.precision = simulation.precision or accuracy.precision_needed(job, scenario)
         self.task = make_task(job, scenario, self.precision)
+        self.events = self.task.event_names()
         self.notes += accuracy.caveats(job, scenario, self.task.hedged)
         self.limit = -(-simulation.paths // self.task.walk.sides) if simulation.paths else ENDLESS
         self.converged, self._tally = False, Tally()
@@ -86,6 +88,7 @@ class Pricing:
         tolerance = accuracy.tolerance(job, scenario, estimate)
         aim = max(estimate.half_width, tolerance or 0)
         doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
+        doubts += (*accuracy.biases(job, scenario, self.precision, estimate.mean, aim),)
         probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
         return Result(
             price=estimate.mean,
@@ -101,9 +104,9 @@ class Pricing:
             status="converged" if self.converged else unfinished,
             seconds=self.seconds,
             tolerance=tolerance,
-            grid_bias=self.bias,
+            grid_bias=self.bias + accuracy.average_bias(job, scenario),
             variance_reduction=estimate.variance_reduction,
-            probabilities=dict(zip(self.task.event_names(), probabilities, strict=False)),
+            probabilities=dict(zip(self.events, probabilities, strict=False)),
             reference=self.reference,
             days=scenario.grid.days,
             steps=scenario.grid.steps,
@@ -120,12 +123,15 @@ class Pricing:
         if reach == np.inf and not np.isfinite(bounds).all():
             # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
+        odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
+        rarest = total.count[0] * np.minimum(odds, 1 - odds).min(initial=1)
         return total, from_moments(
             total,
             antithetic=self.task.walk.sides == 2,
             confidence=self.job.simulation.confidence,
             bounds=bounds,
             reach=reach,
+            unseen=faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS),
             by_strand=bool(self.task.sobol),
         )
 

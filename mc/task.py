@@ -106,7 +106,9 @@ class Task:
             found = contract.controls(state, self.scenario)
             if self.ladder and isinstance(contract, CallOrPut):
                 hedge, *noise = outcomes[-3:].astype(np.float64).reshape(3, -1)
-                found += [hedge] * len(self.ladder.levels)
+                found += [hedge] * (
+                    bool(contract.hit_name) and contract.option.is_often_hit(self.scenario)
+                )
                 if self.window:
                     found += contract.settlement_controls(state, self.scenario, self.window, *noise)
             return found

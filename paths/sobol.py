@@ -68,7 +68,7 @@ def _points(dimensions: int, span: range, scrambles: int, seed: int) -> Array:
     numbers = np.arange(span.start // scrambles, -(-span.stop // scrambles))
     shifts = _scramble(dimensions, scrambles, seed)[-1]
     points = np.repeat(shifts[None], len(numbers), axis=0)
-    for bit in range(min(int(numbers[-1]).bit_length(), BITS)):
+    for bit in range(min(int(numbers[-1]).bit_length(), BITS - 1)):
         points[numbers >> bit & 1 > 0] ^= _scrambled(bit, dimensions, scrambles, seed)
     first = span.start % scrambles
     return points.swapaxes(0, 1).reshape(dimensions, -1)[:, first : first + len(span)]
@@ -96,6 +96,6 @@ def _direction(bit: int) -> Array:
     """SciPy's direction numbers. Its own scrambles would have to be drawn in order."""
     from scipy.stats import qmc
 
-    sequence = qmc.Sobol(DIMENSIONS, scramble=False, bits=BITS + 1)
+    sequence = qmc.Sobol(DIMENSIONS, scramble=False, bits=BITS)
     sequence.fast_forward(2 ** (bit + 1) - 1)  # the point whose Gray code has this bit alone
     return (sequence.random(1)[0] * 2**BITS).astype(np.uint32)

@@ -8,6 +8,7 @@ import mc
 CONTINUOUS, VANILLA = {"monitoring": "continuous"}, {"type": "vanilla"}
 MFBM = {"type": "mfbm", "hurst": 0.7, "volatility": 0.2}
 DOWN_IN = {"type": "barrier", "right": "put", "direction": "down", "knock": "in", "barrier": 900}
+UP_OUT = {"type": "barrier", "direction": "up", "knock": "out", "barrier": 1100}
 
 
 def config(name, tolerance):
@@ -53,6 +54,8 @@ HARD = {
     "beside the barrier, continuous": job(contract=CONTINUOUS, market={"spot": 1099}),
     "past the barrier, WMA": short(20, market={"spot": 1115}),
     "barrier seldom hit, WMA": short(3, simulation={"tolerance": 0.005}),
+    "rebate seldom paid, WMA": short(2, market={"spot": 990}),
+    "jump seldom hit": short(2, contract=UP_OUT, market={"spot": 995}, simulation={"tolerance": 1}),
     "one day, WMA": short(1),
     "one day, continuous": short(1, contract=CONTINUOUS, market={"spot": 1050}),
     "loose tolerance, WMA": job(simulation={"tolerance": 5}),
@@ -78,7 +81,7 @@ def true_price(case, paths):
             return value.price
     except mc.JobError:
         pass
-    keys = {"paths": 200 * max(paths, 8192), "seed": 2**40, "sampler": "random"}
+    keys = {"paths": 200 * max(paths, 8192), "seed": 2**40}
     return mc.price(case.replace(simulation=keys)).price
 
 

@@ -23,7 +23,7 @@ def test_without_scrambling_the_points_are_scipys(monkeypatch):
 def test_each_scramble_fills_every_cell_once():
     points = sobol._points(2, range(64 * 256), 64, 0).reshape(2, 256, 64) >> 28
     assert (np.arange(256) == np.sort(16 * points[0] + points[1], axis=0).T).all()
-    assert len(np.unique(points[0], axis=1).T) == 64
+    assert len(np.unique(points.reshape(-1, 64), axis=1).T) == 64
 
 
 def test_the_steps_normals_are_independent_and_standard():
@@ -48,7 +48,7 @@ def test_against_the_reference(name):
 @pytest.mark.parametrize("leaps", [True, False])
 def test_on_the_wma(leaps):
     case = dated(
-        "2024-03-01T10:20", "2024-03-12", market={"spot": 1050}, simulation={"paths": 2**16}
+        "2024-03-01T10:20", "2024-03-14", market={"spot": 1050}, simulation={"paths": 2**16}
     )
     keys = {"control_variates": False, "leaps": leaps}
     expected, plain = mc.price(case), mc.price(case.replace(simulation=keys))

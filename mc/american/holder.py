@@ -156,6 +156,9 @@ class Holder(BuiltIn):
     def reach(self, scenario: Scenario) -> float:
         return self.terms.reach(scenario)
 
+    def jump(self, scenario: Scenario) -> float:
+        return self.terms.jump(scenario)
+
     def immediate(self, scenario: Scenario) -> float:
         """What can be had at once."""
         option, table = self.terms.option, timetable(self.terms, scenario)

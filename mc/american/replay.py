@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mc import feed as feeding
 from mc.backends.tuples import load
 from mc.contracts.base import Now
 from mc.task import Task
@@ -89,6 +90,7 @@ class Replay:
         feed, steps = self.task.feed, slice(slab * self._slab_steps, (slab + 1) * self._slab_steps)
         assert feed
         feed = feed._replace(real="float32")
-        batches = (feed.noise(batch, "cpu")[0] for batch in feed.batches(self.samples, "cpu"))
+        spans = feeding.batches(self.samples, self.task.scenario.grid.steps, "cpu")
+        batches = (feed.noise(span, "cpu")[0] for span in spans)
         parts = [np.stack([rows[steps] for rows in noise[: 1 + feed.means]]) for noise in batches]
         return np.concatenate(parts, axis=-1)

@@ -158,6 +158,10 @@ class Contract(Section):
         """How far from the price a payoff too rare to be drawn might lie, within the bounds."""
         return math.inf
 
+    def jump(self, scenario: Scenario) -> float:
+        """How much the payoff can change at once when one of the `events` happens."""
+        return 0.0
+
     def heavy_tailed(self, scenario: Scenario) -> bool:
         """Whether much of the price lies in paths too rare to draw."""
         return False

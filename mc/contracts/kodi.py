@@ -103,9 +103,11 @@ class Kodi(BuiltIn):
         return 0.0, most * max(1.0, scenario.settlement_discount)
 
     def reach(self, scenario: Scenario) -> float:
-        amounts = self._amounts
+        return self.jump(scenario) or super().reach(scenario)
+
+    def jump(self, scenario: Scenario) -> float:
         near = scenario.near(self.lower) or scenario.near(self.upper)
-        return max(amounts) - min(amounts) if near else super().reach(scenario)
+        return (max(self._amounts) - min(self._amounts)) * near
 
     def reference(self, scenario: Scenario) -> Value | None:
         return self.on_mesh(scenario, Solver()) if scenario.mfbm else self._by_quadrature(scenario)

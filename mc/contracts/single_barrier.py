@@ -102,12 +102,13 @@ class SingleBarrier(CallOrPut):
         return 0.0, max(most, option.rebate) * max(1.0, scenario.settlement_discount)
 
     def reach(self, scenario: Scenario) -> float:
+        return super().reach(scenario) + self.jump(scenario)
+
+    def jump(self, scenario: Scenario) -> float:
         option = self.option
-        at_barrier = max(option.sign * (option.barrier - option.strike), 0)
-        jump = (
-            abs(at_barrier - option.rebate) if option.always_watched else at_barrier + option.rebate
-        )
-        return super().reach(scenario) + jump * scenario.near(option.barrier)
+        payoff = max(option.sign * (option.barrier - option.strike), 0)
+        size = abs(payoff - option.rebate) if option.always_watched else payoff + option.rebate
+        return size * scenario.near(option.barrier)
 
     def reference(self, scenario: Scenario) -> Value:
         if scenario.mfbm or self.rights:

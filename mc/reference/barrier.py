@@ -11,6 +11,8 @@ from mc.scenario import Scenario
 from paths.bridge import crossing
 from paths.portable import Array, at
 
+OFTEN = 0.02
+
 
 class BarrierOption(NamedTuple):
     sign: int  # 1 for a call, -1 for a put
@@ -114,4 +116,15 @@ class BarrierOption(NamedTuple):
         found = [at_expiry * self.intrinsic(scenario.spot * np.exp(twin)), np.zeros_like(twin)]
         for values, part in zip(found, discounted(twin[running], elapsed[running]), strict=False):
             values[running] = part
-        return [x - float(now) for x, now in zip(found, discounted(0.0, 0.0), strict=False)]
+        start = [float(now) for now in discounted(0.0, 0.0)]
+        option, *rebate = (x - now for x, now in zip(found, start, strict=False))
+        # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
+        whole = option + sum(rebate) * (-1 if self.knock_in else 1)
+        return [whole, *rebate] if self.is_often_hit(scenario) else [whole]
+
+    def is_often_hit(self, scenario: Scenario) -> bool:
+        """Whether even a small sample has hits enough to fit a control that moves only at one."""
+        distance = math.log(self.barrier / scenario.spot)
+        if self.side * distance <= 0:
+            return True
+        return bool(Passage(Law.of(scenario), self.side, distance).touch(False) > OFTEN)
