@@ -76,8 +76,8 @@ def biases(job: Job, scenario: Scenario, precision: str, price: float, aim: floa
         )
     elif aim < 10 * felt * bias:
         notes.append(
-            f"A quarter-hour's average is approximate. That may bias the price by up to {bias:.1g}, "
-            "which the interval leaves out."
+            f"A quarter-hour's average is approximate. That may bias the price by up to "
+            f"{bias:.1g}, which the interval leaves out."
         )
     return notes
 

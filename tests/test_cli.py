@@ -12,7 +12,8 @@ from click.testing import CliRunner
 from helpers import MAIN, ROOT, python
 
 import mc
-from mc.cli import main, show
+from mc import show
+from mc.cli import main
 
 QUICK = ["--set", "simulation.paths=20000", "--set", "simulation.backend=cpu"]
 JOBS = sorted(file.stem for file in (ROOT / "configs").glob("*.toml"))

@@ -36,7 +36,7 @@ def test_launch_size_devices_and_memory_change_no_bit(simulator):
     assert bits(shared) == bits(whole)
     assert {launch for launch in launches[2:] if launch[1] > 128} == {(0, 1024), (1, 1024)}
 
-    halved, launches, _ = simulator(simulated.price, brief(devices=[0]), {"limit": 7000})
+    halved, launches, _ = simulator(simulated.price, brief(devices=[0]), {"limit": 20_000})
     assert bits(halved) == bits(whole)
     assert [threads for _, threads in launches[1:]] == [2048, 2048, 128]
 

@@ -141,7 +141,10 @@ def test_valuation_at_expiry(spot, payoff):
 
 
 def test_valuation_inside_a_window_counts_its_past_at_the_spot_and_says_so():
-    result = mc.price(dated("2015-03-05T15:50", "2015-03-05", market={"rate": 0}, simulation=FINE))
+    double = FINE | {"precision": "double"}  # the interval is narrower than single's rounding
+    result = mc.price(
+        dated("2015-03-05T15:50", "2015-03-05", market={"rate": 0}, simulation=double)
+    )
     # A third of the window is ahead, and a Brownian average has a third of the variance.
     deviation = 1000 * 0.3 * math.sqrt(1 / 252 / 30 / 3) / 3
     assert_close(result, deviation / math.sqrt(2 * math.pi), band=0.002)

@@ -173,7 +173,8 @@ def test_the_twin_is_exactly_brownian(alpha, hurst, steps):
 @pytest.mark.parametrize("dynamics", ["pathwise", "markov"])
 def test_the_kernel_walks_the_paths_of_the_library(dynamics):
     model, grid = mfbm(0.6, dynamics=dynamics), paths.stylised_grid(9 / 252)
-    task = task_of(short(9, market={"spot": 1070}, model=model), "double")
+    case = short(9, market={"spot": 1070}, model=model, simulation={"leaps": False})
+    task = task_of(case, "double")
     state = task.state(task.outcomes(range(1024, 1324), "cpu", outcomes))
     keys = {"rate": 0.05, "first": 1024, "antithetic": True, "dynamics": dynamics}
     prices = paths.mfbm_paths(grid, 600, spot=1070, volatility=0.3, hurst=0.6, **keys)

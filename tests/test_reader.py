@@ -68,7 +68,8 @@ def test_broken_files_never_give_a_traceback(dialect, data, folder):
         [b"", b"\n", b'"', b",", b"-", b":", b"e999", b"9" * 25, b"\xff", b"nan", b" "]
     )
     for _ in range(data.draw(st.integers(1, 4))):
-        at = data.draw(st.integers(0, len(content)))
+        # The range is fixed because an archive's size varies with the clock.
+        at = data.draw(st.integers(0, 9999)) % (len(content) + 1)
         content[at : at + data.draw(st.sampled_from([0, 1, 9, 10**6]))] = data.draw(junk)
     path.write_bytes(content)
     with suppress(mc.JobError):

@@ -104,7 +104,8 @@ def test_dated_closed_form_uses_both_clocks_and_pays_a_day_later():
 def test_the_stopped_closed_form_has_mean_zero(case):
     task = task_of(case, "single")
     state = task.state(outcomes(task.walk, range(400_000)))
-    (control,) = task.contract.controls(state, task.scenario)
-    result = estimate(control, antithetic=True)
-    assert abs(result.mean) < 4 * result.std_error < 0.5
-    assert np.corrcoef(control, task.contract.payoff(state, task.scenario))[0, 1] > 0.3
+    controls = task.contract.controls(state, task.scenario)
+    for control in controls:
+        result = estimate(control, antithetic=True)
+        assert abs(result.mean) < 4 * result.std_error < 0.5
+    assert np.corrcoef(controls[0], task.contract.payoff(state, task.scenario))[0, 1] > 0.3
