@@ -67,13 +67,14 @@ class BarrierOption(NamedTuple):
             x, mass, past = np.zeros(1), np.ones(1), 0.0
         else:
             return 0.0, 1.0
-        passage = Passage(during, self.side, barrier - x)
-        touch = past + mass @ passage.touch(self.paid_at_hit)
+        distance = barrier - x[:, None]  # a flat array would make `cdf` wait for Numba
+        passage = Passage(during, self.side, distance)
+        touch = past + mass @ passage.touch(self.paid_at_hit)[:, 0]
         if closes == 1:
-            option = passage.option(self.sign, self.barrier, self.strike)
+            option = passage.option(self.sign, self.barrier, self.strike)[:, 0]
         else:
             y, weights = spread(x, during, strike - after.drift)
-            gaps = self.side * (barrier - x[:, None]), self.side * (barrier - y)
+            gaps = self.side * distance, self.side * (barrier - y)
             weights = weights * (1 - crossing(*gaps, during.variance))
             option = (weights * after.vanilla(self.sign, spot * np.exp(y), self.strike)).sum(axis=1)
         return mass @ option, touch * math.exp(-before.interest * self.paid_at_hit)

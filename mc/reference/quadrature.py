@@ -32,13 +32,11 @@ def panels(
     cuts = np.sort(np.concatenate([even, *graded], axis=-1))[..., None]
     half = np.diff(cuts, axis=-2) / 2
     shape = (*mean.shape[:-1], -1)
-    return (cuts[..., :-1, :] + half * (1 + _NODES)).reshape(shape), (half * _WEIGHTS).reshape(
-        shape
-    )
+    nodes = cuts[..., :-1, :] + half * (1 + _NODES)
+    return nodes.reshape(shape), (half * _WEIGHTS).reshape(shape)
 
 
 def density(x: Array, mean: Array, variance: float) -> Array:
     """The normal density, kept from underflowing, which is slow."""
-    return np.exp(-np.minimum((x - mean) ** 2 / (2 * variance), 100)) / np.sqrt(
-        2 * np.pi * variance
-    )
+    power = np.minimum((x - mean) ** 2 / (2 * variance), 100)
+    return np.exp(-power) / np.sqrt(2 * np.pi * variance)
