@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import mc
-from mc.backends.cuda_kernel import source
 
 ROOT = Path(__file__).parents[1]
 
@@ -15,14 +14,16 @@ ROOT = Path(__file__).parents[1]
 def main():
     sys.path.insert(0, str(ROOT / "tests"))
     from gpuless import ARCHITECTURES, machine_code
-    from helpers import task_of
+    from helpers import cuda_source, task_of
 
-    task = task_of(mc.load(ROOT / "configs" / "indonesian-call.toml"), "single")
-    print("target  instructions a quarter-hour  registers  spilled bytes")
-    for architecture in ARCHITECTURES:
-        code = machine_code(source(task.walk.program), architecture, disassemble=True)
-        count = len(code.loop) / 4  # one turn of the loop is four steps
-        print(f"sm_{architecture:<4}{count:>28.0f}{code.registers:>11}{code.local_bytes:>15}")
+    job = mc.load(ROOT / "configs" / "indonesian-call.toml")
+    print("leaps  target  instructions in the outer loop  registers  spilled bytes")
+    for leaps in (False, True):
+        source = cuda_source(task_of(job.replace(simulation={"leaps": leaps}), "single"))
+        for architecture in ARCHITECTURES:
+            code = machine_code(source, architecture, disassemble=True)
+            figures = f"{len(code.loop):>31}{code.registers:>11}{code.local_bytes:>15}"
+            print(f"{leaps!s:<7}sm_{architecture:<4}{figures}")
 
 
 if __name__ == "__main__":

@@ -8,11 +8,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from timeit import repeat
 
 import numpy as np
 from peers import GRID, PEERS, array_payoffs
 
 import mc
+from mc.backends.cpu_kernel import LANES, aligned, draw
+from paths.cpu import compiled, wide_vectors
 from paths.devices import NoGpuError, require_gpus
 
 JOB = mc.load(Path(__file__).parents[1] / "configs" / "indonesian-call.toml")
@@ -77,6 +80,24 @@ def scaling(name, run):
     print(f"{name}: {len(CORES)} threads are {ratio:.2f} x one")
 
 
+def normals_alone():
+    """The limit of a walk that takes every step: two normals a quarter-hour, and nothing else."""
+
+    def fill(groups):
+        wide_vectors()
+        noise, bits = aligned(4 * LANES, np.float32), aligned(4 * LANES, np.uint32)
+        owner, total = np.arange(LANES), 0.0
+        for group in range(groups):
+            draw(noise, bits, owner, np.uint64(0), group, 0)
+            total += noise[group % len(noise)]
+        return total
+
+    pin(CORES[:1])
+    kernel, groups = compiled(fill, "float64(int64)", (draw,)), 200_000
+    rate = 4 * LANES * groups / min(repeat(lambda: kernel(groups), number=1, repeat=ROUNDS)) / 1e6
+    print(f"Normals alone, 1 core: {rate:.0f} M/s, or {rate / 2:.0f} M steps/s")
+
+
 def on_cupy(_):
     import cupy
 
@@ -86,13 +107,15 @@ def on_cupy(_):
 
 def main():
     own = {
-        "wma-mc, plain": partial(ours, PLAIN | {"paths": 400_000}),
+        "wma-mc, every step": partial(ours, PLAIN | {"paths": 200_000, "leaps": False}),
+        "wma-mc, plain": partial(ours, PLAIN | {"paths": 800_000}),
         "wma-mc, to +-0.005": partial(ours, {"tolerance": TOLERANCE}),
     }
     runners = {name: partial(peer, payoffs) for name, payoffs in PEERS.items()} | own
     race("1 core", runners, CORES[:1])
     race(f"{len(CORES)} cores", runners, CORES)
     print(f"\nVariance cut per path: {mc.price(JOB).variance_reduction:.0f}")
+    normals_alone()
     for name, run in own.items():
         scaling(name, run)
     try:
