@@ -2,13 +2,11 @@
 
 import operator
 from collections.abc import Callable, Iterable
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from paths.philox import four_normals
 from paths.portable import Array
 
 Draw = Callable[[int, int], Array]  # from steps and a stream to normals, steps x paths
@@ -40,8 +38,10 @@ def normals(
             raise ValueError(f"{name} must be a whole number from 0 to 2^{bits} - 1, not {value}")
     shape = -(-steps // 4), 4, _independent(count, steps, antithetic)
     if backend == "cpu":
+        from paths import cpu_arrays
+
         drawn = np.empty(shape, kind)
-        _kernel(kind.name)(drawn, np.uint64(seed), first, int(stream))
+        cpu_arrays.normals(kind.name)(drawn, np.uint64(seed), first, int(stream))
     elif backend == "cuda":
         from paths.devices import require_gpus
 
@@ -93,20 +93,3 @@ def _independent(count: int, steps: int, antithetic: bool) -> int:
     if antithetic and count % 2:
         raise ValueError(f"count must be even for mirrored pairs, not {count}")
     return count // 2 if antithetic else count
-
-
-@cache
-def _kernel(real: str) -> Callable[..., None]:
-    from paths.cpu import compiled, wide_vectors
-
-    one = np.dtype(real).type(1)
-
-    def draw(out: Array, seed: int, first: int, stream: int) -> None:
-        wide_vectors()
-        for group in range(len(out)):
-            for path in range(out.shape[2]):
-                a, b, c, d = four_normals(seed, first + path, group, stream, one)
-                out[group, 0, path], out[group, 1, path] = a, b
-                out[group, 2, path], out[group, 3, path] = c, d
-
-    return compiled(draw, f"void({real}[:, :, ::1], uint64, int64, int64)")

@@ -114,8 +114,8 @@ def test_the_cache_hits_sees_edits_and_needs_no_writable_folder(tmp_path):
     for package in ("mc", "paths", "estimators"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
     # A file in a folder's place stops root too.
-    (tmp_path / "mc" / "backends" / "__pycache__").touch()
-    (tmp_path / "blocked").touch()
+    for name in ("mc/backends/__pycache__", "paths/__pycache__", "blocked"):
+        (tmp_path / name).touch()
 
     def price(home):
         env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "XDG_CACHE_HOME": str(tmp_path / home)}
@@ -130,6 +130,14 @@ def test_the_cache_hits_sees_edits_and_needs_no_writable_folder(tmp_path):
     assert "1 / 24" in model.read_text()
     model.write_text(model.read_text().replace("1 / 24", "100"))
     assert price("home")[1] != value
+
+
+@pytest.mark.parametrize("name", ["indonesian-put-volume", "american-put", "mfbm-table-1", "kodi"])
+def test_a_second_run_compiles_nothing(name):
+    command = "-m", "mc", "price", ROOT / "configs" / f"{name}.toml", *QUICK
+    for _ in range(2):
+        text = python(*command, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    assert ("data loaded" in text, "data saved" in text) == (True, False)
 
 
 def test_doctor():
