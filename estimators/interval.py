@@ -11,6 +11,7 @@ from estimators.controls import regress
 from estimators.moments import STRANDS, Array, Moments, fold_pairs, on_device
 
 MISFIT = 0.05  # of the reach: by so much, controls that fit the sample might miss an unseen one
+SKEW = 4.0  # Edgeworth's series gives 1, but the samples that miss are those that show least skew
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Estimate:
     variance_reduction: float | None  # per draw, against plain sampling; None without any spread
     rare: bool  # the samples vary so little that the bounds set much of the interval
     # Each strand's part in the error. For a weighted sum of estimates on the same random numbers,
-    # the length of the same sum of these is the standard error.
+    # the same sum of these gives the `strand_error`.
     errors: Array = field(repr=False, compare=False)
 
     @property
@@ -108,9 +109,9 @@ def from_moments(
     mean, variance, controls, weights = regress(count, means, scatter)
     used, strands, residual = weights != 0, min(count, STRANDS), variance * count**2
     errors = weights[used] @ total.strands[0, used] / count * math.sqrt(strands / (strands - 1))
-    freedom = count - 1 - controls
+    freedom, least = count - 1 - controls, 0.0
     if by_strand and count >= STRANDS**2:  # a few points gain nothing on random ones
-        variance, freedom = float(errors @ errors), STRANDS - 1
+        variance, freedom, least = float(errors @ errors), STRANDS - 1, strand_error(errors)
     quantile = float(stdtrit(freedom, (1 + confidence) / 2))
     low, high = bounds or (-math.inf, math.inf)
     mean = min(max(mean, low), high)
@@ -122,7 +123,8 @@ def from_moments(
     # those would raise the variance too. With no spread it bounds the mean by z^2 reach / count.
     surprise = _surprise(reach, float(scatter[0, 0]), residual, variance * count**2)
     pull = quantile * max(surprise, min(unseen, reach)) / (2 * count)
-    std_error = pull + math.sqrt(pull**2 + variance)
+    score = pull + math.sqrt(pull**2 + variance)
+    std_error = max(score, least)
     plain = scatter[0, 0] / (count - 1)
     plain = (plain + means[-1]) / 2 if antithetic else plain
     return Estimate(
@@ -134,9 +136,18 @@ def from_moments(
         samples=count,
         controls=controls,
         variance_reduction=float(plain / count / std_error**2) if variance else None,
-        rare=std_error**2 > 2 * variance,
+        rare=score**2 > 2 * variance,
         errors=errors,
     )
+
+
+def strand_error(errors: Array) -> float:
+    """The standard error from each strand's part, widened as far as their skew makes it unsure.
+
+    A scramble's error comes mostly from its one point in the furthest tail, so it is skewed.
+    """
+    length = float(np.linalg.norm(errors))
+    return length and length * (1 + SKEW * float(np.sum((errors / length) ** 3)) ** 2)
 
 
 def faded(size: float, seen: float, enough: float) -> float:

@@ -9,6 +9,7 @@ CONTINUOUS, VANILLA = {"monitoring": "continuous"}, {"type": "vanilla"}
 MFBM = {"type": "mfbm", "hurst": 0.7, "volatility": 0.2}
 DOWN_IN = {"type": "barrier", "right": "put", "direction": "down", "knock": "in", "barrier": 900}
 UP_OUT = {"type": "barrier", "direction": "up", "knock": "out", "barrier": 1100}
+DOWN_OUT = {"type": "barrier", "direction": "down", "knock": "out", "barrier": 800, "maturity": 1}
 
 
 def config(name, tolerance):
@@ -33,6 +34,12 @@ ORDINARY = {
     "barrier with a rebate": config("barrier-rebate", 0.01),
     "barrier in a window": config("barrier-window", 0.02),
     "KODI": config("kodi", 3e-4),
+    "American put, four dates": config("american-put", 0.01).replace(
+        contract={"exercise_dates": 4}, simulation={"upper_bound": False}
+    ),
+    "American constant policy": config("american-partial", 0.02).replace(
+        contract={"exercise_level": 82}
+    ),
     "Markov MFBM": job(
         contract=CONTINUOUS, model=MFBM | {"dynamics": "markov"}, simulation={"tolerance": 0.1}
     ),
@@ -62,6 +69,9 @@ HARD = {
     "loose tolerance, knock-in": job(contract=DOWN_IN, simulation={"tolerance": 5}),
     "volatility 150 %, vanilla": job(
         contract=VANILLA | {"maturity": 1}, model={"volatility": 1.5}, simulation={"tolerance": 5}
+    ),
+    "volatility 140 %, knock-out": job(
+        contract=DOWN_OUT, model={"volatility": 1.4}, simulation={"tolerance": 5}
     ),
     "20 paths, WMA": short(20, simulation={"paths": 20}),
     "500 paths, WMA": short(20, simulation={"paths": 500}),

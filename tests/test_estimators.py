@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from estimators import Moments, estimate
+from estimators.interval import strand_error
 from estimators.stopping import Tally
 
 Z = np.random.default_rng(0).normal(size=(3, 4000))
@@ -112,3 +113,13 @@ def test_strands_sum_every_64th_deviation(block):
 def test_bad_samples_are_refused(arguments):
     with pytest.raises(ValueError, match=r"samples|control"):
         estimate(*arguments)
+
+
+@pytest.mark.parametrize(("shape", "least"), [(0.01, 0.945), (1, 0.94)])
+def test_intervals_from_strands_allow_for_their_skew(shape, least):
+    # Student's interval covers 92 % with the more skewed of these.
+    strands = np.random.default_rng(0).lognormal(0, shape, (20_000, 64))
+    means = strands.mean(axis=1)
+    errors = [strand_error(row) for row in (strands - means[:, None]) / np.sqrt(64 * 63)]
+    covered = np.abs(means - np.exp(shape**2 / 2)) < 1.998 * np.array(errors)
+    assert least < covered.mean() < 0.965

@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from coverage_cases import ORDINARY, coverage
-from helpers import job, short
+from coverage_cases import HARD, ORDINARY, coverage
+from helpers import assert_close, job, short
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -116,6 +116,12 @@ def test_intervals_cover(name, sampler):
     share, width, _ = coverage(name, sampler, 300)
     assert share > 0.95 - 4 * (0.95 * 0.05 / 300) ** 0.5
     assert name not in ORDINARY or width < 1.25
+
+
+def test_a_knock_out_leaves_no_stock_in_its_residual():
+    # With the plain stock as its control, the error is 2 and one interval in eight misses.
+    case = HARD["volatility 140 %, knock-out"].replace(simulation={"paths": 8192})
+    assert_close(mc.price(case), mc.reference_price(case).price, band=1.2)
 
 
 def test_a_tolerance_near_a_bias_changes_the_precision_or_gets_a_note():

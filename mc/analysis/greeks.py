@@ -5,9 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from estimators import Estimate
+from estimators.interval import strand_error
 from mc import accuracy
 from mc.analysis.bumps import BASE, Bumps, Difference, Move, with_keys
 from mc.errors import BackendError
@@ -163,7 +162,7 @@ class _Legs:
 def _combined(difference: Difference, estimates: dict[Move, Estimate]) -> Greek:
     terms = [(weight, estimates[move]) for move, weight in difference.weights.items()]
     value = sum(weight * each.mean for weight, each in terms) - difference.bias
-    seen = np.linalg.norm(sum(weight * each.errors for weight, each in terms))
+    seen = strand_error(sum(weight * each.errors for weight, each in terms))
     # An outcome that no path has shown may fall in one market and not in the other.
     unseen = max((abs(weight) * each.std_error * each.rare for weight, each in terms), default=0)
     return Greek(float(value), math.hypot(seen, unseen))

@@ -10,6 +10,7 @@ from mc.reference.law import Law
 from mc.scenario import Scenario
 from paths.portable import Array
 
+SKEWED = 0.4  # past this deviation, a fit must not leave any of the stock in its residual
 HEAVY = 1.5  # past this deviation, much of the stock's mean lies in paths too rare to draw
 
 

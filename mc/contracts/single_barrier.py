@@ -141,6 +141,8 @@ class SingleBarrier(CallOrPut):
             found.append(living * controls.vanilla(*rest, option.sign, option.strike))
         if self.bounds(scenario)[1] == math.inf:
             found.append(controls.stock(law, closing))
+        if self._is_skewed(scenario):
+            found.append(self.tail(state, scenario))
         return found
 
     def _holds(self, state: Any, step: int) -> Array:
@@ -155,8 +157,11 @@ class SingleBarrier(CallOrPut):
         return scenario.grid.steps - int(self._inside(scenario)[::-1].argmax())
 
     def _times_the_hit(self, scenario: Scenario) -> bool:
-        """A rebate needs the time of the hit, and so does the hedge of a heavy tail."""
-        return bool(self.option.paid_at_hit and self.option.rebate) or self.heavy_tailed(scenario)
+        """A rebate needs the time of the hit, and so does the hedge of a long tail."""
+        return bool(self.option.paid_at_hit and self.option.rebate) or self._is_skewed(scenario)
+
+    def _is_skewed(self, scenario: Scenario) -> bool:
+        return scenario.deviation > controls.SKEWED and self.bounds(scenario)[1] == math.inf
 
     @staticmethod
     def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:
