@@ -11,7 +11,7 @@ import mc
 
 JOB = mc.load(
     Path(__file__).parents[1] / "configs" / "indonesian-call.toml",
-    ["simulation.paths=5e6", "simulation.backend=cpu"],
+    ["simulation.paths=3e7", "simulation.backend=cpu"],
 )
 ROUNDS = 3
 

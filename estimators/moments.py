@@ -100,7 +100,9 @@ def _host(values: Array) -> Array:
 
 
 def _sum(values: Array) -> Array:
-    """Sum the last axis by halves. A library's own order varies with the other axes' lengths."""
+    """Sum the last axis, in an order that does not vary with the other axes' lengths."""
+    if not on_device(values):  # NumPy's own order will do for contiguous rows, and CuPy's will not
+        return np.ascontiguousarray(values).sum(axis=-1)
     while (length := values.shape[-1]) > 1:
         half = length // 2
         folded = values[..., :half] + values[..., half : 2 * half]

@@ -15,7 +15,7 @@ def cdf(x: Array, log_weight: Array = None) -> Array:
     ):
         from paths.cpu_arrays import weighted_cdf
 
-        weights = np.zeros(len(x)) + (0 if log_weight is None else log_weight)
+        weights = np.full(len(x), 0 if log_weight is None else log_weight, np.float64)
         weighted_cdf()(weights, np.ascontiguousarray(x, np.float64))
         return weights
     return ndtr(x) if log_weight is None else np.exp(np.minimum(log_weight + log_ndtr(x), 200))
