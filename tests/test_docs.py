@@ -1,13 +1,24 @@
 import re
+import shlex
+import shutil
 
 import pytest
+from click.testing import CliRunner
 from helpers import ROOT
+
+from mc.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
     for page in PAGES
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+}
+# Those of the back ends need a GPU or a cluster.
+COMMANDS = {
+    page.stem: lines
+    for page in PAGES
+    if page.stem != "backends" and (lines := re.findall("^wma-mc (.*)", page.read_text(), re.M))
 }
 
 
@@ -18,3 +29,25 @@ def test_the_manuals_examples_print_finite_numbers(name, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed)
     assert not re.search("nan|inf", printed)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_manuals_commands_succeed(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    monkeypatch.chdir(tmp_path)
+    for line in COMMANDS[name]:
+        command, _, file = line.partition("#")[0].partition(">")
+        done = CliRunner().invoke(main, shlex.split(command))
+        assert (done.exit_code, bool(done.stdout)) == (0, True), line
+        if file:
+            (tmp_path / file.strip()).write_text(done.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_manuals_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.is_file()
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
