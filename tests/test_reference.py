@@ -7,6 +7,7 @@ from helpers import dated, job, task_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
+from scipy.stats import norm
 
 import mc
 from estimators import estimate
@@ -30,7 +31,7 @@ def quantlib(right, spot, barrier, rebate, days, rate, dividend, volatility):
     days=st.integers(1, 1000),
     rate=st.floats(0, 0.2),
     dividend=st.floats(-0.02, 0.1),
-    volatility=st.floats(0.05, 2),
+    volatility=st.floats(0.1, 2),  # lower, QuantLib loses up to 6e-6 in the normal's tail
 )
 def test_closed_form_is_quantlibs(right, spot, days, rate, dividend, volatility):
     value = closed(
@@ -41,6 +42,29 @@ def test_closed_form_is_quantlibs(right, spot, days, rate, dividend, volatility)
     barrier = 1100 if right == "call" else 900
     expected = quantlib(right, spot, barrier, 100, days, rate, dividend, volatility)
     assert value == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(("life", "volatility"), [(0.8, 0.05), (1.3, 0.058), (1.3, 0.02)])
+def test_closed_form_keeps_its_digits_at_a_low_volatility(life, volatility):
+    drift, deviation = 0.14 - volatility**2 / 2, volatility * life**0.5
+    distance = math.log(1100 / 905)
+
+    def alive(x):
+        missed = -math.expm1(-2 * distance * (distance - x) / deviation**2)
+        return (905 * math.exp(x) - 1000) * missed * norm.pdf(x, drift * life, deviation)
+
+    def hit(t):
+        return (
+            math.exp(-0.14 * t) * distance / t * norm.pdf(distance, drift * t, volatility * t**0.5)
+        )
+
+    option = math.exp(-0.14 * life) * quad(alive, math.log(1000 / 905), distance)[0]
+    value = closed(
+        contract={"maturity": life},
+        market={"spot": 905, "rate": 0.14},
+        model={"volatility": volatility},
+    )
+    assert value == pytest.approx(option + 100 * quad(hit, 0, life)[0], abs=1e-9)
 
 
 @pytest.mark.parametrize("paid", ["hit", "expiry"])
