@@ -1,7 +1,9 @@
 """The Dask back end: spans of blocks as tasks, each run on its worker's own CPU or GPUs."""
 
 import asyncio
+import ctypes
 import pickle
+import platform
 import sys
 import threading
 import time
@@ -24,6 +26,7 @@ from paths.devices import one_line
 
 PATIENCE = 5  # seconds, for a scheduler to answer or for a worker to appear
 SPANS_PER_TASK = 12  # a third of a second or so, against Dask's few milliseconds
+M_TOP_PAD, SPARE_BYTES = -2, 2**25  # glibc's option for the free memory that a heap keeps
 
 _starting = threading.Lock()
 
@@ -185,6 +188,9 @@ def _require_same(theirs: str, ours: str, worker: str) -> None:
 @lru_cache(maxsize=4)
 def _started(order: tuple[str, bytes]) -> Backend:
     _require_same(fingerprint(), order[0], "a worker that joined late")
+    if platform.libc_ver()[0] == "glibc":
+        # Dask has freed memory go straight back, and fetching it for each span costs a fifth.
+        ctypes.CDLL(None).mallopt(M_TOP_PAD, SPARE_BYTES)
     return local(*pickle.loads(order[1]))
 
 
