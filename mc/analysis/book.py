@@ -72,11 +72,11 @@ def book(
     positions = Positions(source, _defaults(job), Reader(**reader))
     path = None if out is None else output_path(out, TABLES)
     journal = Journal(path and path.with_name(f"{path.name}.journal"), f"greeks={greeks}")
-    rows, todo, histories = _plan(positions, journal)
+    rows, pending, histories = _plan(positions, journal)
     path = path and output_path(path, TABLES, [source, job, *histories])
     done, reused = journal.found, sum(key in journal.found for key in rows if isinstance(key, str))
     jobs = (
-        (key, positions.job(row)) for key, (*_, row) in sorted(todo.items(), key=lambda x: x[1])
+        (key, positions.job(row)) for key, (*_, row) in sorted(pending.items(), key=lambda x: x[1])
     )
     for count, (key, priced) in enumerate(price_many(jobs, client), 1):
         record = _record(priced, greeks, client)
@@ -84,7 +84,7 @@ def book(
             journal.keep(key, record)
         done[key] = record | {"errors": np.array(record.get("errors", ()), np.float32)}
         if progress:
-            progress(count / len(todo))
+            progress(count / len(pending))
     found = [done[key] if isinstance(key, str) else key for key in rows]
     shares = [positions.shares(n) if "price" in each else np.nan for n, each in enumerate(found)]
     table = _table(positions, found, shares, greeks)
@@ -120,7 +120,7 @@ def _defaults(job: Any) -> Sections:
 def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, Any], set[Path]]:
     """Each row's key or its fault; the place and a row of each key to be priced; the histories."""
     rows: list[str | Record] = []
-    todo, histories = {}, set()
+    pending, histories = {}, set()
     for row in range(len(positions)):
         try:
             job, _ = positions.job(row), positions.shares(row)
@@ -129,10 +129,10 @@ def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, 
             continue
         rows.append(key := journal.key(job))
         if key not in journal.found:
-            todo[key] = *place(job), row
+            pending[key] = *place(job), row
         if isinstance(job.market.history, Path):
             histories.add(job.market.history)
-    return rows, todo, histories
+    return rows, pending, histories
 
 
 def _fault(error: JobError) -> Record:
