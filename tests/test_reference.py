@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import pytest
 from helpers import dated, job, task_of
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import norm
@@ -44,27 +44,43 @@ def test_closed_form_is_quantlibs(right, spot, days, rate, dividend, volatility)
     assert value == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize(("life", "volatility"), [(0.8, 0.05), (1.3, 0.058), (1.3, 0.02)])
-def test_closed_form_keeps_its_digits_at_a_low_volatility(life, volatility):
-    drift, deviation = 0.14 - volatility**2 / 2, volatility * life**0.5
-    distance = math.log(1100 / 905)
+@given(
+    side=st.sampled_from([1, -1]),
+    spot=st.floats(905, 1095),
+    life=st.floats(1 / 365, 2.75),
+    rate=st.floats(0, 0.2),
+    dividend=st.floats(-0.02, 0.1),
+    volatility=st.floats(0.02, 0.1),
+)
+@example(side=1, spot=905, life=0.8, rate=0.14, dividend=0, volatility=0.05)
+@example(side=1, spot=905, life=1.3, rate=0.14, dividend=0, volatility=0.058)
+@example(side=1, spot=905, life=1.3, rate=0.14, dividend=0, volatility=0.02)
+def test_closed_form_at_a_low_volatility_is_the_quadratures(
+    side, spot, life, rate, dividend, volatility
+):
+    drift, deviation = rate - dividend - volatility**2 / 2, volatility * life**0.5
+    level = math.log((1000 + 100 * side) / spot)
 
     def alive(x):
-        missed = -math.expm1(-2 * distance * (distance - x) / deviation**2)
-        return (905 * math.exp(x) - 1000) * missed * norm.pdf(x, drift * life, deviation)
+        missed = -math.expm1(-2 * level * (level - x) / deviation**2)
+        return (spot * math.exp(x) - 1000) * missed * norm.pdf(x, drift * life, deviation)
 
     def hit(t):
-        return (
-            math.exp(-0.14 * t) * distance / t * norm.pdf(distance, drift * t, volatility * t**0.5)
-        )
+        density = abs(level) / t * norm.pdf(level, drift * t, volatility * t**0.5)
+        return 100 * math.exp(-rate * t) * density
 
-    option = math.exp(-0.14 * life) * quad(alive, math.log(1000 / 905), distance)[0]
+    def integral(function, start, end):
+        return quad(
+            function, start, end, points=np.linspace(start, end, 9), epsabs=1e-10, epsrel=0
+        )[0]
+
+    option = math.exp(-rate * life) * integral(alive, math.log(1000 / spot), level)
     value = closed(
-        contract={"maturity": life},
-        market={"spot": 905, "rate": 0.14},
+        contract={"right": "call" if side > 0 else "put", "maturity": life},
+        market={"spot": spot, "rate": rate, "dividend_yield": dividend},
         model={"volatility": volatility},
     )
-    assert value == pytest.approx(option + 100 * quad(hit, 0, life)[0], abs=1e-9)
+    assert value == pytest.approx(option + integral(hit, 0, life), abs=1e-9)
 
 
 @pytest.mark.parametrize("paid", ["hit", "expiry"])
