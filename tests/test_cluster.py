@@ -8,7 +8,7 @@ from helpers import bits, job, local_cluster, short
 import mc
 from mc.backends import cluster
 
-LONG = job(simulation={"tolerance": 0.006})
+LONG = job(simulation={"tolerance": 0.001})  # some 40 tasks, far more than are in flight
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_all_workers_work_and_few_tasks_are_in_flight(client):
         tasks.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
 
     before, tasks = executed(), []
-    mc.price(LONG.replace(simulation={"tolerance": 0.01}), client=client, progress=count_tasks)
+    mc.price(LONG, client=client, progress=count_tasks)
     assert all(count > before[worker] + 2 for worker, count in executed().items())
     assert 2 < max(tasks) < 20
 
