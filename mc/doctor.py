@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import binding
 
-from mc.backends.cpu import cores
+from mc.backends.cpu import cores, outcomes
 from mc.contracts import Indonesian
 from mc.engine import price
 from mc.errors import JobError
@@ -14,6 +14,7 @@ from mc.job import Job, Market, Simulation
 from mc.models import GBM
 from mc.schedule import Schedule
 from mc.version import fingerprint
+from paths.cache import cache_folder
 from paths.devices import NoGpuError, require_gpus
 
 PACKAGES = (
@@ -44,6 +45,7 @@ def examine(scheduler: str | None = None) -> dict[str, dict[str, Any]]:
             "cores": cores(),
             "features": ", ".join(name for name in FEATURES if features.get(name)),
             "rate": _rate(backend="cpu"),
+            "compile cache": str(cache_folder(outcomes) or "none: no folder is writable"),
         },
         "cuda": _cuda(),
     }

@@ -5,7 +5,8 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
-from mc.errors import BackendError, JobError
+from mc.blas import one_blas_thread
+from mc.errors import BackendError, JobError, stopped_by
 from mc.job import Job
 from mc.prepare import Ended, Prepared, prepare
 from mc.pricing import Pricing, batches
@@ -14,6 +15,7 @@ from mc.result import Reference, Result
 Progress = Callable[[Result], None]
 
 
+@one_blas_thread()
 def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> Result:
     """Simulate the job until it reaches its tolerance or its number of paths.
 
@@ -43,7 +45,7 @@ def simulate(pricing: Pricing, progress: Progress | None, client: Any) -> Result
         if isinstance(error, BackendError):
             pricing.failure = error
             pricing.notes.append(str(error))
-        return pricing.result("interrupted")
+        return pricing.result(stopped_by(error))
     return pricing.result("time limit")
 
 
@@ -59,6 +61,7 @@ def reference_price(job: Job) -> Reference:
     return reference_of(prepare(job))
 
 
+@one_blas_thread()
 def reference_of(prepared: Prepared | Ended) -> Reference:
     if isinstance(prepared, Ended):
         return Reference(prepared.owed, "the contract has ended", **prepared.context())

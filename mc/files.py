@@ -3,11 +3,16 @@
 import codecs
 import gzip
 import io
+import re
+import tomllib
 import zlib
 from pathlib import Path
+from typing import Any
 
 from mc.errors import JobError
 
+MAX_DEPTH = 20  # of tables and lists in TOML
+_DOTTED = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){200}""")
 _MARKS = {  # UTF-32 first: its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,6 +28,28 @@ def read_text(path: Path, what: str, megabytes: int) -> str:
     except JobError as error:
         raise JobError(f"{what}: {path}: {error}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Raises a ValueError, also for nesting that would overflow the stack of what reads it."""
+    too_deep = ValueError(f"its keys or lists are nested more than {MAX_DEPTH} deep")
+    if _DOTTED.search(text):  # the parser's time grows with the square of a key's length
+        raise too_deep
+    try:
+        found = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    level: list[Any] = [found]
+    for _ in range(MAX_DEPTH):
+        level = [
+            inner
+            for outer in level
+            for inner in (outer.values() if isinstance(outer, dict) else outer)
+            if isinstance(inner, dict | list)
+        ]
+    if level:
+        raise too_deep
+    return found
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:

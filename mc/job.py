@@ -155,19 +155,42 @@ class Job(Section):
         return self
 
     def replace(self, **sections: dict[str, Any]) -> "Job":
-        """A copy with some keys changed: `job.replace(market={"spot": 1010})`."""
+        """A copy with some keys changed; None unsets one.
+
+        >>> job.replace(market={"spot": 1010}, schedule={"days": None})
+        """
         parts: dict[str, Any] = dict(self)
-        for name, changes in sections.items():
+        for name, changes in with_displaced(sections).items():
             old = parts.get(name)
             if old is None:
                 raise JobError(self._unknown(name))
-            keys = changed(name, old.model_dump(exclude_unset=True), changes)
+            if name == "simulation" and changes.keys() & {"tolerance", "paths"}:
+                changes = {"tolerance": None, "paths": None} | changes
+            keys = old.model_dump(exclude_unset=True) | changes
+            keys = {
+                k: v for k, v in keys.items() if v is not None or k not in type(old).model_fields
+            }
             parts[name] = keys if "type" in changes else type(old)(**keys)
         return Job(**parts)
+
+
+def with_displaced(changes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The changes, and None for the keys of the other clock if they set an expiry or a maturity."""
+    terms, gone = changes.get("contract", {}), {}
+    if terms.get("expiry") is not None and terms.get("maturity") is None:
+        gone = {"contract": ["maturity"], "schedule": ["days", "steps"]}
+    elif terms.get("maturity") is not None and terms.get("expiry") is None:
+        gone = {"contract": ["expiry"], "schedule": ["holidays"], "model": ["overnight_share"]}
+    return changes | {name: dict.fromkeys(gone[name]) | changes.get(name, {}) for name in gone}
 
 
 def changed(section: str, keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Keys with changes applied. A new target for the run displaces the old one."""
     targets = {"tolerance", "paths"} if section == "simulation" else set()
-    displaced = targets if targets & changes.keys() else set()
+    displaced = targets if any(changes.get(key) is not None for key in targets) else set()
     return {key: value for key, value in keys.items() if key not in displaced} | changes
+
+
+def with_keys(job: Job, section: str, **keys: Any) -> Job:
+    """Unchecked, for a bump may pass a limit."""
+    return job.model_copy(update={section: getattr(job, section).model_copy(update=keys)})

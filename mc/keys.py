@@ -70,7 +70,7 @@ def overlaid(defaults: Sections, changes: Sections) -> Sections:
         + ["maturity"] * bool(dated or "dates" in terms)
         + ["expiry", "start"] * ("maturity" in terms or "dates" in terms)
         + ["series"] * ("strike" in terms or "right" in terms),
-        "schedule": ["days"] * bool(dated),
+        "schedule": ["days", "steps"] * bool(dated),
     }
     for name, kinds in TYPES.items():
         old, new = (str(x.get(name, {}).get("type", "")).strip().lower() for x in (kept, changes))

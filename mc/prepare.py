@@ -8,9 +8,11 @@ import numpy as np
 
 from mc import __version__
 from mc.contracts import Contract
+from mc.contracts.base import share_gone
 from mc.errors import JobError
 from mc.job import Job
 from mc.market.calendar import holidays
+from mc.reference.rights import even_shares
 from mc.result import Outcome
 from mc.scenario import Scenario
 from mc.schedule import Schedule
@@ -21,6 +23,8 @@ from paths.wma import Past, past_volume
 if TYPE_CHECKING:  # the modules that read files import pandas, so only a history loads them
     from mc.market.history import Tapes
     from mc.market.tape import Tape
+
+DAYS_SLACK = 0.1  # a year of 52 whole weeks has 3 % more trading days than the usual 252
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +50,7 @@ class _Completed:
 class Prepared(_Completed):
     scenario: Scenario
     tape: "Tape | None"
+    final_grid: bool = False  # whether the engine must not refine the scenario's grid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,14 +100,18 @@ def prepare(job: Job, tapes: "Tapes | None" = None) -> Prepared | Ended:
     )
 
 
-def scenario_of(job: Job, tape: "Tape | None", notes: list[str]) -> Scenario:
-    """For a job whose expiry is known."""
+def scenario_of(
+    job: Job, tape: "Tape | None", notes: list[str], grid: Grid | None = None
+) -> Scenario:
+    """For a job whose expiry is known; by default on the job's own grid."""
     market = job.market
     if market.spot is None or job.model.volatility is None:
         key = "market.spot" if market.spot is None else "model.volatility"
         raise JobError(f"{key} is missing; add it, or give market.history")
     job.contract.check_spot(market.spot)
-    scenario = job.model.scenario(_grid(job), market.spot, market.rate, market.dividend_yield)
+    grid = grid or _grid(job)
+    notes += _misfit_days(job)
+    scenario = job.model.scenario(grid, market.spot, market.rate, market.dividend_yield)
     if job.contract.monitoring == "wma":
         scenario = replace(scenario, past=_past(job, tape, scenario, notes))
     job.contract.check(scenario)
@@ -151,6 +160,9 @@ def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Jo
 def _grid(job: Job) -> Grid:
     contract, schedule, now = job.contract, job.schedule, job.market.time
     if contract.life is not None and not contract.on_exchange:
+        if contract.monitoring_dates and share_gone(contract):
+            dates = even_shares(contract.monitoring_dates, share_gone(contract))
+            return even_grid(contract.life, 1, contract.life * dates)
         steps = contract.monitoring_dates or schedule.steps or contract.default_steps
         return even_grid(
             contract.life, steps, () if contract.monitoring_dates else contract.grid_dates()
@@ -165,6 +177,21 @@ def _grid(job: Job) -> Grid:
     except ValueError as error:
         key = f"expiry = {contract.expiry}" if contract.expiry else f"maturity = {contract.life:g}"
         raise JobError(f"contract.{key} is past the limit: {error}; shorten the contract") from None
+
+
+def _misfit_days(job: Job) -> list[str]:
+    """A job that pins its days keeps them when its maturity is changed."""
+    life, days, pace = job.contract.life, job.schedule.days, job.schedule.week.days_per_year
+    if not (life and days and job.contract.on_exchange):
+        return []
+    usual = max(1, round(pace * life))
+    if days == usual or abs(days - pace * life) <= max(DAYS_SLACK * pace * life, 0.75):
+        return []
+    return [
+        f"schedule.days = {days} does not fit contract.maturity = {life:g}, which is {usual:,} "
+        f"trading day{'s' * (usual > 1)}. The price is for {days:,}; if that is not meant, remove "
+        "schedule.days, or unset it with --set schedule.days="
+    ]
 
 
 def _past(job: Job, tape: "Tape | None", scenario: Scenario, notes: list[str]) -> Past:

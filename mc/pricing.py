@@ -15,12 +15,12 @@ from mc import accuracy, backends
 from mc.bundle import Bundle
 from mc.errors import JobError
 from mc.prepare import Prepared
-from mc.refine import refined
+from mc.refine import lattice_bias, refined
 from mc.result import Result, Status, Value
 from mc.task import BLOCK, make_task
 
 if TYPE_CHECKING:
-    from mc.american.pricing import American
+    from mc.american.pricing import American, Refit
 
 ENDLESS = 2**62
 
@@ -28,17 +28,19 @@ ENDLESS = 2**62
 class Pricing:
     """Making one fits an American job's policy. `job` is then what is simulated."""
 
-    def __init__(self, prepared: Prepared) -> None:
+    def __init__(self, prepared: Prepared, refit: "Refit | None" = None) -> None:
         self.prepared, self.backend = prepared, "cpu"
         self.failure: JobError | None = None  # of the back end, after some samples
         self.american: American | None = None
         if prepared.job.contract.exercise == "european":
             job, self.seconds, self.notes = prepared.job, 0.0, []
-            scenario, self.bias = refined(job, prepared.scenario)
+            scenario, self.bias = prepared.scenario, lattice_bias(prepared.scenario)
+            if not prepared.final_grid:
+                scenario, self.bias = refined(job, scenario)
         else:
             from mc.american import pricing
 
-            self.american = fitted = pricing.American(prepared)
+            self.american = fitted = pricing.American(prepared, refit)
             job, self.seconds, self.notes = fitted.job, fitted.seconds, fitted.notes
             scenario, self.bias = fitted.scenario, fitted.bias
         self.job, self.scenario, simulation = job, scenario, job.simulation
@@ -136,13 +138,18 @@ class Pricing:
         )
 
 
-def batches(pricings: Sequence[Pricing], client: Any) -> Generator[list[Moments], None, None]:
+def batches(
+    pricings: Sequence[Pricing], client: Any, seconds: float | None = None
+) -> Generator[list[Moments], None, None]:
     """The next blocks for each of the pricings, which are equally far along.
 
-    Their clocks run meanwhile. The first one's `[simulation]` chooses the back end.
+    Their clocks run meanwhile. The first one's `[simulation]` chooses the back end, which is
+    waited for no longer than `seconds`: by default, the time that the first one has left.
     """
     first, bundle = pricings[0], Bundle([each.task for each in pricings])
-    with backends.start(bundle, first.job.simulation, client) as backend:
+    if seconds is None:
+        seconds = first.job.simulation.max_seconds - first.seconds
+    with backends.start(bundle, first.job.simulation, client, seconds) as backend:
         for each in pricings:
             each.backend, each.notes = backend.name, [*dict.fromkeys(each.notes + backend.notes)]
         before = time.perf_counter()

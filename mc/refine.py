@@ -33,7 +33,7 @@ def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, flo
     if process is None:
         return scenario, 0.0
     if not contract.bridges(scenario):
-        return scenario, _lattice_bias(scenario)
+        return scenario, lattice_bias(scenario)
     free = contract.free_grid and not job.schedule.steps
 
     def on(steps: int) -> Scenario:
@@ -50,7 +50,7 @@ def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, flo
 
     def bias(market: Scenario) -> float:
         error = _bridge_error(market) if market.memory else _drift_error(process, market)
-        return scale * error + _lattice_bias(market)
+        return scale * error + lattice_bias(market)
 
     if not free:
         return scenario, bias(scenario)
@@ -86,7 +86,7 @@ def _bridge_error(scenario: Scenario) -> float:
     return _bridge_deviation(scenario, doubt * fractional) - _bridge_deviation(scenario)
 
 
-def _lattice_bias(scenario: Scenario) -> float:
+def lattice_bias(scenario: Scenario) -> float:
     """An at-the-money option's change in value, were its expiry off by the lattice's misfit."""
     misfit = scenario.memory.misfit if scenario.memory else 0.0
     return 0.2 * scenario.spot * min(scenario.deviation, 1) * round(misfit, 12)

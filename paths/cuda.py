@@ -44,7 +44,7 @@ class Source(NamedTuple):
 def compiled(source: Source, capability: str) -> Any:
     """For the current device, which has this capability: machine code is particular to one."""
     # Without link-time optimisation the device runs the very PTX that the tests inspect.
-    return build(partial(cuda.jit, fastmath=True, lto=False), *source)
+    return build(partial(cuda.jit, fastmath=True, lto=False), *source, f"cuda {capability}")
 
 
 def launch(source: Source, threads: int, *arguments: Any) -> None:

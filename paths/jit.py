@@ -1,11 +1,8 @@
-"""What compiling step functions takes on any target: registration, and the disk cache."""
+"""What compiling step functions takes on any target."""
 
-import hashlib
-import inspect
 import math
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from pickle import UnpicklingError
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -14,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
 from paths import portable
+from paths.cache import Entry, cache_folder, cache_name
 
 # No 'reassoc': it would undo the rounding trick in the CPU's exp. The NumPy error model drops the
 # division checks, whose branches stop the vectoriser.
@@ -35,24 +33,23 @@ def build(
     kernel: Callable[..., None],
     signature: str,
     uses: Iterable[Callable[..., Any]],
+    device: str = "cpu",
 ) -> Callable[..., None]:
     """Compile with `jit`, or load from disk. `uses` are the functions that the kernel calls."""
     register()
     uses = list(uses)
     # A user's rule may depend on anything in their program, so it is never read from disk.
-    if any((f.__module__ or "").partition(".")[0] not in ("paths", "mc") for f in uses):
-        return cast(Callable[..., None], jit(signature)(kernel))
-    # Numba's cache sees edits to the kernel's own file only, so the name carries the others.
-    files = {*Path(__file__).parent.glob("*.py"), *(Path(inspect.getfile(f)) for f in uses)}
-    digest = hashlib.sha256(repr([signature, *(f.__qualname__ for f in uses)]).encode())
-    for file in sorted(files):
-        digest.update(file.read_bytes())
-    kernel.__qualname__ = f"{kernel.__name__}_{digest.hexdigest()[:16]}"
-    try:
-        result: Callable[..., None] = jit(signature, cache=True)(kernel)
-    except (RuntimeError, OSError, EOFError, UnpicklingError):  # no writable folder, or damage
-        result = jit(signature)(kernel)
-    return result
+    ours = all((f.__module__ or "").partition(".")[0] in ("paths", "mc") for f in uses)
+    if ours and (folder := cache_folder(kernel)):
+        kernel.__qualname__ = cache_name(kernel, signature, uses, device)
+        entry = Entry(folder, kernel.__qualname__)
+        with suppress(OSError):  # the disk is full, or another user owns the files
+            if not entry.is_intact():
+                entry.remove()
+            cached: Callable[..., None] = jit(signature, cache=True)(kernel)
+            entry.seal()
+            return cached
+    return cast(Callable[..., None], jit(signature)(kernel))
 
 
 def implement(target: str, options: dict[str, Any], own: dict[Any, Callable[..., Any]]) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.reference.barrier import BarrierOption
+from mc.reference.law import drift_layer
 from mc.scenario import Scenario
 from paths.portable import Array, Real, Word, larger, like, look, portable
 
@@ -32,12 +33,25 @@ class Axis(NamedTuple):
         matters = option.window[0] < option.window[1] and abs(barrier) < 4 * spread
         focus = barrier if matters else 0.0
         width = min(spread, 2) + abs(focus)
+        if layer := strike_layer(option, scenario):
+            focus, width = math.log(option.strike / scenario.spot), 8 * layer
         reach = abs(focus) + min(drift + (6 + spread / 2) * spread, 25)
         return cls(focus, width, CELLS / 2 * (reach + width) / reach)
 
     def nodes(self) -> Array:
         share = (np.arange(CELLS + 1) - CELLS / 2) / self.scale
         return self.focus + self.width * share / (1 - np.abs(share))
+
+
+def strike_layer(option: BarrierOption, scenario: Scenario) -> float | None:
+    """Where a strong drift carries the spot out of the money, exercise is decided at the start.
+
+    All then happens in a thin layer at the strike. This is its width, if the spot is in it.
+    """
+    layer, drifts_out = drift_layer(scenario), option.sign * scenario.trend[-1] < 0
+    thin = 0 < layer < scenario.deviation / 8
+    near = abs(math.log(option.strike / scenario.spot)) < 20 * layer
+    return layer if drifts_out and thin and near else None
 
 
 @portable

@@ -1,12 +1,14 @@
 """How many steps exercise at any moment needs, and what it still loses on them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mc import accuracy
+from mc.american.curves import strike_layer
 from mc.american.guide import Guide
-from mc.american.holder import Holder
+from mc.american.holder import MARGIN, Holder
 from mc.american.timetable import stale_rights, timetable
 from mc.contracts.call_or_put import MAX_EXERCISE_STEPS, CallOrPut
 from mc.errors import JobError
@@ -15,15 +17,22 @@ from mc.refine import LADDER, SHARE, on_steps, refined
 from mc.scenario import Scenario
 
 
-def exercise_grid(job: Job, holder: Holder, scenario: Scenario) -> tuple[Scenario, float, float]:
-    """The scenario on that grid, the loss, and the bias of any kind that the bridge adds."""
+class ExerciseGrid(NamedTuple):
+    scenario: Scenario
+    bias: float  # what exercise on its dates loses, and what the bridge may add
+
+
+def exercise_grid(job: Job, holder: Holder, scenario: Scenario) -> ExerciseGrid:
     terms, job = holder.terms, job.model_copy(update={"contract": holder})
     count, loss = job.schedule.steps or 1, None
     _check_size(scenario, terms)
+    any_moment = not (terms.exercise_dates or terms.level)
+    layer = strike_layer(terms.option, scenario) if any_moment else None
     if terms.life and not terms.on_exchange:
         dates = terms.monitoring_dates or terms.exercise_dates or 1
         count = job.schedule.steps or (dates if terms.exercise_dates else _rung(0, dates))
-        scenario = on_steps(job, scenario, count)
+        early = None if job.schedule.steps else layer
+        scenario = _on_steps(job, scenario, count, early)
         while not (job.schedule.steps or terms.exercise_dates) and count < LADDER[-1]:
             value, loss = _loss(terms, scenario)
             tolerance = job.simulation.tolerance or accuracy.default_tolerance(value, scenario)
@@ -32,12 +41,22 @@ def exercise_grid(job: Job, holder: Holder, scenario: Scenario) -> tuple[Scenari
             # The loss falls as 1 / steps, or faster under a constant policy.
             wanted = count * loss / (SHARE * tolerance) if not terms.level else count + 1
             count, loss = _rung(wanted, dates), None
-            scenario = on_steps(job, scenario, count)
+            scenario = _on_steps(job, scenario, count, early)
     _check_size(scenario, terms)
     fine, bias = refined(job, scenario, count)
     if loss is None or fine is not scenario:
         loss = _loss(terms, fine)[1]
-    return fine, loss, bias
+    if layer:  # so small a price feels the policy's margin against rounding
+        loss += MARGIN * terms.option.strike / 2
+    return ExerciseGrid(fine, loss + bias)
+
+
+def _on_steps(job: Job, scenario: Scenario, count: int, layer: float | None) -> Scenario:
+    """With a layer at the strike, as many steps again cover the time until paths have left it."""
+    if layer is None:
+        return on_steps(job, scenario, count)
+    years = scenario.grid.times[-1] * min(24 * layer / abs(scenario.trend[-1]), 1)
+    return on_steps(job, scenario, count, (years * np.linspace(0, 1, count) ** 2).tolist())
 
 
 def _rung(wanted: float, dates: int) -> int:

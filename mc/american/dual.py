@@ -5,8 +5,6 @@ one. The martingale here is the policy's own value less its mean a step before, 
 estimate without bias. Run beside the policy on the same paths, it leaves a gap with little noise.
 """
 
-import time
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -44,9 +42,9 @@ def gap(holder: Holder, task: Task, half_width: float, deadline: float) -> Estim
 def _gaps(holder: Holder, replay: Replay, deadline: float) -> Array | None:
     kind, curves = holder.kind, holder.policy.curves
     seer, follower, pending = np.zeros((3, replay.count))
-    for moment in replay.backward():
-        if time.perf_counter() > deadline:
-            return None
+    reached = None
+    for moment in replay.backward(deadline):
+        reached = moment.step
         now, terms = moment.now, moment.terms[3]
         offer = kind.offer(last_level(moment), now, terms)
         keep = kind.keep(now, terms, curves[moment.step])
@@ -60,6 +58,8 @@ def _gaps(holder: Holder, replay: Replay, deadline: float) -> Array | None:
         charge = _valued(holder, replay, moment, now, terms)[0] - (value - gain).mean(axis=0)
         seer = worth(offer, terms, np.maximum(best(offer), seer)) - charge
         follower = worth(offer, terms, holding) - charge
+    if reached != 1:
+        return None
     start = replay.task.state(replay.task.walk.start[-replay.task.walk.outcomes :])
     return start.held * (seer - follower) + start.pending * pending
 

@@ -1,7 +1,6 @@
 """The policy by least squares (Longstaff and Schwartz 2001), on cash flows less their hedges."""
 
 import math
-import time
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from estimators.regression import least_squares
 from mc.american import steps
 from mc.american.curves import CELLS, CORRECTION, DELTA, GAMMA, GUIDE, line, lines, locate, read
 from mc.american.holder import Holder
-from mc.american.replay import FIT, Moment, Replay
+from mc.american.replay import Moment, Replay
 from mc.contracts.base import Now
 from mc.scenario import Scenario
 from mc.task import Task
@@ -20,15 +19,14 @@ BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, 
 NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
 
 
-def fit(holder: Holder, task: Task, pairs: int, deadline: float) -> int:
+def fit(holder: Holder, task: Task, pairs: range, deadline: float) -> int:
     """Correct the holder's policy in place. Returns how many steps the deadline left undone."""
     scenario, kind, policy = task.scenario, holder.kind, holder.policy
-    replay = Replay(task, range(FIT, FIT + pairs), _spread(holder, scenario))
+    replay = Replay(task, pairs, _spread(holder, scenario))
     flows, patient, later = np.zeros(replay.count), np.zeros(replay.count), None
-    for moment in replay.backward():
+    undone = scenario.grid.steps
+    for moment in replay.backward(deadline):
         index, now, curves = moment.step, moment.now, policy.curves[moment.step]
-        if time.perf_counter() > deadline:
-            return index
         terms = moment.terms[3]
         offer = kind.offer(last_level(moment), now, terms)
         if later:
@@ -41,6 +39,9 @@ def fit(holder: Holder, task: Task, pairs: int, deadline: float) -> int:
         flows = worth(offer, terms, flows + exercised * (best(offer) - flows))
         patient = worth(offer, terms, patient if later else best(offer))
         later = now, terms, np.exp(scenario.growth[index - 1])
+        undone = index - 1
+    if undone:
+        return undone
     # With memory, the paths that first reach a spot differ from all those there, which the
     # regression sees. Its policy can then do worse than one that always waits.
     if scenario.memory and flows.mean() < patient.mean():

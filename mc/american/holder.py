@@ -20,7 +20,7 @@ from mc.american.curves import (
     read,
 )
 from mc.american.timetable import stale_rights, timetable
-from mc.contracts.base import BuiltIn
+from mc.contracts.base import BuiltIn, counted_dates
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.watch import Bridge
 from mc.reference.induction import at_start
@@ -47,6 +47,14 @@ class Policy(NamedTuple):
         policy = cls(Axis(0.0, 1.0, 1.0), curves, weights)
         policy.never_exercise()
         return policy
+
+    def borrow(self, other: "Policy") -> None:
+        """Take over what a fit has learnt on the same steps, from the same spot."""
+        nodes = self.axis.nodes()
+        cells = locate((nodes[1:] + nodes[:-1]) / 2, other.axis)
+        for curve in (CORRECTION, CORRECTION + CELLS):
+            self.curves[:, curve : curve + CELLS] = other.curves[:, curve + cells]
+        self.weights[:] = other.weights
 
     def never_exercise(self) -> None:
         self.curves[:-1, CORRECTION : CORRECTION + CELLS] = 1e30
@@ -90,10 +98,7 @@ class Holder(BuiltIn):
         return self.terms.kinks
 
     def grid_dates(self) -> tuple[float, ...]:
-        terms = self.terms
-        counts = filter(None, (terms.exercise_dates, terms.monitoring_dates))
-        shares = np.unique([k / count for count in counts for k in range(count)])
-        return *terms.grid_dates(), *((terms.life or 0) * shares).tolist()
+        return *self.terms.grid_dates(), *counted_dates(self.terms).tolist()
 
     def rule(self, scenario: Scenario) -> Rule:
         policy, table = self.policy or Policy.blank(scenario), timetable(self.terms, scenario)

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from mc.american.dates import exercise_grid
 from mc.american.fit import fit
 from mc.american.guide import Guide
 from mc.american.holder import Holder, Policy
+from mc.american.replay import FIT
 from mc.american.steps import LAGS
 from mc.contracts.call_or_put import CallOrPut
 from mc.job import Job
 from mc.prepare import Prepared
 from mc.reference import pde
-from mc.result import EarlyExercise, Result, Status
+from mc.refine import lattice_bias
+from mc.result import Boundary, EarlyExercise, Result, Status
 from mc.scenario import Scenario
 from mc.task import Task, make_task
 from paths import normals
@@ -28,26 +30,38 @@ from paths.volume import volume_rule
 
 # Paths for the fit. Beside the guide, only a WMA or a path's memory leave much to learn.
 FIT_PATHS, MORE_FIT_PATHS, FIT_STEPS = 2**11, 2**13, 2**26
+UNFITTED = 0.25  # of a step's move: about the most that the guide alone leaves to a fit
+REFIT = 2**50  # path numbers between two fits that must be independent
+
+
+class Refit(NamedTuple):
+    """How a market beside a job's own gets its policy."""
+
+    borrowed: Policy | None = None  # from a fit on the same steps, from the same spot
+    draw: int = 0  # or else fitted on this independent set of paths
 
 
 class American:
     """Making one fits the policy. `job` and `scenario` are then what the engine must simulate."""
 
-    def __init__(self, prepared: Prepared) -> None:
-        self._asked, terms = prepared.job, prepared.job.contract
+    def __init__(self, prepared: Prepared, refit: Refit | None = None) -> None:
+        self._asked, terms, refit = prepared.job, prepared.job.contract, refit or Refit()
         assert isinstance(terms, CallOrPut)
         pde.kernel(), normals(1, 1, dtype=np.float32)  # compiled before the clock starts
         started, self._constant = time.perf_counter(), bool(terms.level)
         holder = Holder.of(terms)
-        self.scenario, loss, bias = exercise_grid(self._asked, holder, prepared.scenario)
-        self.bias, self._fit_paths = loss + bias, 0
+        self.scenario, self.bias = prepared.scenario, lattice_bias(prepared.scenario)
+        if not prepared.final_grid:
+            self.scenario, self.bias = exercise_grid(self._asked, holder, prepared.scenario)
+        self._fit_paths, self.cut_short = 0, False
         self.notes: list[str] = []
         scenario = self.scenario
         european = terms.european().reference(scenario)
         self._european = european.price if european and not european.approximation else None
         guide, volume = Guide(terms, scenario), self._asked.volume
         weights = volume_rule(scenario.grid, volume.profile or {}, 0.0, 0.0).terms.weight
-        self.floor = max(holder.immediate(scenario), 0 if self._constant else self._european or 0)
+        self.immediate = holder.immediate(scenario)
+        self.floor = max(self.immediate, 0 if self._constant else self._european or 0)
         self._holder = holder.model_copy(
             update={
                 "policy": Policy(
@@ -57,9 +71,27 @@ class American:
             }
         )
         self.job = self._asked.model_copy(update={"contract": self._holder})
-        if not self._constant:
-            self._fit(started + self._asked.simulation.max_seconds / 2)
+        if refit.borrowed:
+            self.policy.borrow(refit.borrowed)
+        elif not self._constant:
+            self._fit(refit.draw, started + self._asked.simulation.max_seconds / 2)
         self.seconds = time.perf_counter() - started
+
+    @property
+    def policy(self) -> Policy:
+        policy: Policy = self._holder.policy
+        return policy
+
+    @property
+    def boundary(self) -> Boundary | None:
+        return None if self._constant else boundary(self._holder, self.scenario)
+
+    def shortfall(self, price: float) -> float:
+        """What a fit that was cut short may have lost. On the spot, the guide needs no fit."""
+        scenario = self.scenario
+        if not (self.cut_short and (self._holder.monitoring == "wma" or scenario.memory)):
+            return 0.0
+        return min(UNFITTED * scenario.spot * math.sqrt(scenario.step_variance.max()), abs(price))
 
     def completed(self, run: Result, price: Callable[[Job], Result]) -> Result:
         """The run with its bounds and premium. `price` values the European contract."""
@@ -88,8 +120,9 @@ class American:
             fit_paths=self._fit_paths,
             fit_seconds=self.seconds,
         )
-        edge = None if self._constant else boundary(self._holder, self.scenario)
-        return replace(run, american=found, boundary=edge)
+        if self.cut_short and run.converged:
+            run = _short(run, "time limit")
+        return replace(run, american=found, boundary=self.boundary)
 
     def _european_job(self, run: Result) -> Job:
         """To the same half-width as the run, in the time that is left."""
@@ -111,7 +144,7 @@ class American:
         notes = run.notes if gap else (*run.notes, "The upper bound was cut off.")
         return replace(run, notes=notes, seconds=run.seconds + time.perf_counter() - started), gap
 
-    def _fit(self, deadline: float) -> None:
+    def _fit(self, draw: int, deadline: float) -> None:
         scenario: Scenario = self.scenario
         wanted = (
             MORE_FIT_PATHS if scenario.memory or self._holder.monitoring == "wma" else FIT_PATHS
@@ -119,7 +152,9 @@ class American:
         usual = min(wanted * (4 if scenario.memory else 1), FIT_STEPS // scenario.grid.steps)
         pairs = -(-(self._asked.simulation.fit_paths or usual) // 2)
         self._fit_paths = 2 * pairs
-        if undone := fit(self._holder, self._plain_task(), pairs, deadline):
+        first = FIT + draw * REFIT
+        if undone := fit(self._holder, self._plain_task(), range(first, first + pairs), deadline):
+            self.cut_short = True
             self.notes.append(
                 f"The fit ran out of time {undone:,} steps from the start, so the lower bound may "
                 "be loose; raise simulation.max_seconds."

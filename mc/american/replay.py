@@ -5,6 +5,7 @@ stretch between two is then drawn again.
 """
 
 import math
+import time
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -51,16 +52,22 @@ class Replay:
         now: Now = self._observe(moment.before, noise, 1.0, moment.terms)[1]
         return now
 
-    def backward(self) -> Iterator[Moment]:
+    def backward(self, deadline: float) -> Iterator[Moment]:
+        """It ends short of the first step if the deadline passes."""
         walk = self.task.walk
         start = np.broadcast_to(walk.start[:, None], (len(walk.start), self.count))
         price, *others = load(walk.program.state[:3], start, 0, 1)
         offsets = np.tile(np.linspace(0, self.spread, len(self.samples)), 2)
         checkpoints = [(price._replace(noise=offsets), *others)]
         for stretch in self._stretches[:-1]:
+            if time.perf_counter() > deadline:
+                return
             checkpoints.append(self._walk(checkpoints[-1], stretch)[0])
         for stretch in reversed(self._stretches):
-            yield from reversed(self._walk(checkpoints.pop(), stretch)[1])
+            for moment in reversed(self._walk(checkpoints.pop(), stretch)[1]):
+                if time.perf_counter() > deadline:
+                    return
+                yield moment
 
     def _walk(self, state: Any, stretch: range) -> tuple[Any, list[Moment]]:
         moments, noise = [], [self._noise(stream, stretch) for stream in STEP_STREAMS]

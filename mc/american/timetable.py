@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mc.contracts.base import share_gone
 from mc.contracts.call_or_put import CallOrPut
-from mc.reference.rights import Timetable, on_dates
+from mc.reference.rights import Timetable, even_shares, on_dates
 from mc.scenario import Scenario
 from paths.portable import Array
 
@@ -15,7 +16,7 @@ def timetable(contract: CallOrPut, scenario: Scenario) -> Timetable:
     table = Timetable.continuous(grid.times, contract.option.window, rights, delay)
     never = np.zeros_like(table.watched)
     if contract.monitoring_dates:
-        dates = on_dates(grid.times, np.linspace(0, 1, contract.monitoring_dates + 1)[1:])
+        dates = on_dates(grid.times, even_shares(contract.monitoring_dates, share_gone(contract)))
         return table._replace(watched=never, looks=table.looks & dates)
     if not contract.on_exchange:
         return table

@@ -1,25 +1,35 @@
-"""`greeks`: bumped prices on common random numbers, and the errors of their differences."""
+"""`greeks`: differences of bumped prices, with errors that cover both noise and bias."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from estimators import Estimate
 from estimators.interval import strand_error
 from mc import accuracy
-from mc.analysis.bumps import BASE, Bumps, Difference, Move, with_keys
-from mc.errors import BackendError
+from mc.analysis.bumps import BASE, Difference, Move
+from mc.analysis.decided import Decided, decided, exercised, knocked_in
+from mc.analysis.markets import REFITS, Markets
+from mc.blas import one_blas_thread
+from mc.errors import BackendError, stopped_by
 from mc.job import Job
-from mc.prepare import Ended, Prepared, prepare, scenario_of
-from mc.pricing import Pricing, batches
+from mc.prepare import Ended, Prepared, prepare
+from mc.pricing import batches
 from mc.result import Answer, Status
 from mc.task import BLOCK
+from paths.portable import Array
 
-NAMES = "delta", "gamma", "vega", "theta", "rho"
-AIMS = {"delta": 0.0025, "gamma": 0.025}  # standard errors, as shares of the value
-SMALL = 0.05  # of the price, over a move of one deviation: a smaller Greek counts as that large
+# The noise that each Greek aims at, as a share of its value.
+AIMS = {"delta": 0.0025, "gamma": 0.025, "vega": 0.005, "theta": 0.015, "rho": 0.005}
+NAMES = tuple(AIMS)
+SMALL = 0.05  # of the price, over its key's natural range: a smaller Greek counts as that large
 MOST_SAMPLES, MOST_STEPS = 2**22, 2**28  # that those aims may take
+ROUNDING = {"single": 2e-8, "double": 1e-15}  # of a price, as a share of the spot
+FEW_REFITS = 1.6  # Student's allowance for a spread that is judged from four fits
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,7 @@ class Greek:
     std_error: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Greeks(Answer):
     """Per share, and per unit of spot, volatility, year and rate."""
 
@@ -40,7 +50,7 @@ class Greeks(Answer):
     theta: Greek
     rho: Greek
     bumps: dict[str, float]
-    paths: int  # in each bumped market
+    paths: int  # at most, in each bumped market
     seed: int
     backend: str
     converged: bool
@@ -48,131 +58,208 @@ class Greeks(Answer):
     seconds: float
 
 
-def greeks(job: Job, *, client: Any = None) -> Greeks:
-    """Runs to the job's number of paths; or else to its tolerance, and to fine delta and gamma."""
-    return greeks_of(prepare(job), client)
+def greeks(
+    job: Job, *, progress: Callable[[float], None] | None = None, client: Any = None
+) -> Greeks:
+    """Runs to the job's number of paths; or else to its tolerance, and on until each Greek is fine.
+
+    `progress` gets the share of the work that is done.
+
+    >>> mc.greeks(job).delta.value
+    """
+    return greeks_of(prepare(job), client, progress)
 
 
-def greeks_of(prepared: Prepared | Ended, client: Any) -> Greeks:
-    seed = prepared.job.simulation.seed
+@one_blas_thread()
+def greeks_of(
+    prepared: Prepared | Ended, client: Any, progress: Callable[[float], None] | None = None
+) -> Greeks:
     if isinstance(prepared, Ended):
-        zeros: dict[str, Any] = dict.fromkeys(NAMES, Greek(0.0, 0.0))
-        run = {"bumps": {}, "paths": 0, "seed": seed, "backend": "cpu", "seconds": 0.0}
-        context = prepared.context("The contract has ended, so no market moves its payoff.")
-        fields: dict[str, Any] = zeros | run | context
-        return Greeks(price=prepared.owed, std_error=0.0, converged=True, status="ended", **fields)
-    legs = _Legs(prepared)
-    status = legs.run(client)
-    base, estimates = legs.pricings[BASE], legs.estimates()
-    found: dict[str, Any] = {name: legs.greek(name, estimates) for name in NAMES}
+        fate = Decided(prepared.owed, "The contract has ended, so no market moves its payoff.")
+        return _known(prepared, fate, "ended")
+    if known := decided(prepared):
+        return _known(prepared, known, "converged")
+    living = knocked_in(prepared)
+    markets = Markets(living)
+    if markets.depth > 1:
+        return _known(prepared, exercised(living), "converged")
+    markets.add_bumped(progress)
+    run = _Run(markets, prepared.job, progress)
+    status = run.until_fine(client)
+    base, price = markets.base, run.estimate(BASE)
+    found: dict[str, Any] = {name: run.greek(name) for name in NAMES}
+    notes = [*base.notes, *accuracy.rarity(price)]
     if base.american:
-        base.notes.append(
-            "These are Greeks of the lower bound. Their errors leave out the noise of the fit."
-        )
+        notes.append("These are Greeks of the lower bound. Their errors allow for the fit's noise.")
+    if any(each.american and each.american.cut_short for each in markets.pricings.values()):
+        notes.append("Some fits ran out of time, so the errors are wide.")
+        status = "time limit" if status == "converged" else status
+    if markets.depth > -1:
+        notes.append("The spot is at the exercise boundary, where gamma jumps to 0.")
     if not base.scenario.deviation:
-        base.notes.append("With no variance left, a Greek at a strike or barrier is only a bump's.")
+        notes.append("With no variance left, a Greek at a strike or barrier is only a bump's.")
     return Greeks(
-        price=estimates[BASE].mean,
-        std_error=estimates[BASE].std_error,
-        bumps=legs.bumps.sizes,
-        paths=estimates[BASE].samples * base.task.walk.sides,
-        seed=seed,
+        price=max(price.mean, base.american.floor) if base.american else price.mean,
+        std_error=price.std_error,
+        bumps=markets.bumps.sizes,
+        paths=price.samples * base.task.walk.sides,
+        seed=prepared.job.simulation.seed,
         backend=base.backend,
         converged=status == "converged",
         status=status,
-        seconds=legs.seconds,
+        seconds=run.seconds,
         **found,
-        **prepared.context(*base.notes, *accuracy.rarity(estimates[BASE])),
+        **replace(living, job=prepared.job).context(*notes),
     )
 
 
-class _Legs:
-    def __init__(self, prepared: Prepared) -> None:
-        self.asked = prepared.job
-        self.bumps = bumps = Bumps(_on_one_grid(prepared))
-        scenario, simulation = bumps.base.scenario, self.asked.simulation
-        fine = bumps.sizes["spot"] < 1e-3 * scenario.spot  # where rounding would show in gamma
-        needed = "double" if fine else accuracy.precision_needed(self.asked, scenario)
-        keys = {
-            "precision": simulation.precision or needed,
-            "paths": simulation.paths or accuracy.MIN_SAMPLES * (1 + simulation.antithetic),
-            "tolerance": None,
-        }
-        moves = [BASE, *(move for each in bumps.differences.values() for move in each.weights)]
-        markets = {move: bumps.moved(move) for move in moves}
-        self.pricings = {
-            move: Pricing(replace(market, job=with_keys(market.job, "simulation", **keys)))
-            for move, market in markets.items()
-        }
-        self._fits = sum(each.seconds for move, each in self.pricings.items() if move != BASE)
+def _known(prepared: Prepared | Ended, fate: Decided, status: Status) -> Greeks:
+    found: dict[str, Any] = {name: Greek(float(getattr(fate, name, 0)), 0.0) for name in NAMES}
+    return Greeks(
+        price=fate.price,
+        std_error=0.0,
+        bumps={} if status == "ended" else dict.fromkeys(("spot", "volatility", "rate", "time"), 0),
+        paths=0,
+        seed=prepared.job.simulation.seed,
+        backend="cpu",
+        converged=True,
+        status=status,
+        seconds=0.0,
+        **found,
+        **prepared.context(fate.reason),
+    )
+
+
+class _Figure(NamedTuple):
+    value: float
+    noise: float  # which more paths would lower
+    bump_bias: float
+    method_bias: float  # of rounding, of the grid, and of an American's fit
+
+
+class _Run:
+    """Rounds of ever more samples. A Greek that is fine drops out, with its markets."""
+
+    def __init__(self, markets: Markets, job: Job, progress: Callable[[float], None] | None):
+        self._markets, self._job, self._progress = markets, job, progress
+        self._finished: dict[str, _Figure] = {}
+        self._needed = float(markets.base.limit)  # samples, as far as is known
+        self._shown = 0.0
 
     @property
     def seconds(self) -> float:
-        return self._fits + self.pricings[BASE].seconds
+        return self._markets.seconds + self._markets.base.seconds
 
-    def run(self, client: Any) -> Status:
-        pricings = list(self.pricings.values())
+    def until_fine(self, client: Any) -> Status:
+        markets, base = self._markets, self._markets.base
+        running = list(markets.pricings.values())
         try:
             while True:
-                with closing(batches(pricings, client)) as running:
-                    for batch in running:
-                        for pricing, blocks in zip(pricings, batch, strict=True):
+                left = self._job.simulation.max_seconds - self.seconds
+                with closing(batches(running, client, left)) as stream:
+                    for batch in stream:
+                        for pricing, blocks in zip(running, batch, strict=True):
                             pricing.add(blocks)
-                        late = self.seconds >= self.asked.simulation.max_seconds
-                        if late and not pricings[0].converged:
+                        if self._late and not base.converged:
                             return "time limit"
-                if self.asked.simulation.paths or (wanted := self._wanted()) <= pricings[0].samples:
+                        self._show_progress()
+                if self._job.simulation.paths or not (wanted := self._wanted()):
                     return "converged"
-                for pricing in pricings:
+                if self._late:
+                    return "time limit"
+                running = [markets.pricings[move] for move in self._open_moves()]
+                for pricing in running:
                     pricing.extend(wanted)
         except (KeyboardInterrupt, BackendError) as error:
-            if not pricings[0].samples == pricings[-1].samples > 0:
+            if not running[0].samples == running[-1].samples > 0:
                 raise
-            pricings[0].notes += filter(None, [str(error)])
-            return "interrupted"
+            base.notes += filter(None, [str(error)])
+            return stopped_by(error)
 
-    def estimates(self) -> dict[Move, Estimate]:
-        found = {}
-        for move, pricing in self.pricings.items():
-            estimate, floor = pricing.latest()[1], pricing.american and pricing.american.floor
-            found[move] = replace(estimate, mean=max(estimate.mean, floor)) if floor else estimate
-        return found
+    def estimate(self, move: Move) -> Estimate:
+        pricing = self._markets.pricings[move]
+        estimate = pricing.latest()[1]
+        if pricing.american and pricing.american.immediate > max(estimate.mean, 0):
+            return replace(estimate, mean=pricing.american.immediate)
+        return estimate
 
-    def greek(self, name: str, estimates: dict[Move, Estimate]) -> Greek:
-        return _combined(self.bumps.differences[name], estimates)
+    def greek(self, name: str) -> Greek:
+        value, *errors = self._finished.get(name) or self._figure(name)
+        if name == "gamma" and self._markets.depth > -1:
+            errors.append(value / 2)
+        return Greek(value, math.hypot(*errors))
+
+    @property
+    def _late(self) -> bool:
+        return self.seconds >= self._job.simulation.max_seconds
+
+    def _figure(self, name: str) -> _Figure:
+        difference = self._markets.bumps.differences[name]
+        weights, estimates = difference.weights, [self.estimate(x) for x in difference.moves]
+        prices = np.array([each.mean for each in estimates]) - self.estimate(BASE).mean
+        terms = list(zip(weights, estimates, strict=True))
+        seen = strand_error(sum(weight * each.errors for weight, each in terms))
+        # An outcome that no path has shown may fall in one market and not in the others.
+        unseen = max(abs(weight) * each.std_error * each.rare for weight, each in terms)
+        biases = self._biases(difference, prices)
+        return _Figure(float(weights @ prices), math.hypot(seen, unseen), *biases)
+
+    def _biases(self, difference: Difference, prices: Array) -> tuple[float, float]:
+        markets, stencil, base = self._markets, difference.stencil, self._markets.base
+        pricings = [markets.pricings[move] for move in difference.moves]
+        price, rough = self.estimate(BASE).mean, float(np.linalg.norm(difference.weights))
+        at_once = [
+            bool(
+                each.american and 0 < each.american.immediate >= price + change - markets.grid_bias
+            )
+            for each, change in zip(pricings, prices, strict=True)
+        ]
+        kinked = any(at_once) or markets.depth > -1
+        # An error that differs from market to market counts in full; a smooth one by its slope.
+        uneven = ROUNDING[markets.precision] * base.scenario.spot
+        uneven += max(abs(each.bias - base.bias) for each in pricings) + kinked * markets.grid_bias
+        smooth = markets.grid_bias
+        if base.american and REFITS[0] in markets.pricings:
+            fits = FEW_REFITS * np.std([self.estimate(x).mean for x in (BASE, *REFITS)], ddof=1)
+            loss = max(each.american.shortfall(price) for each in pricings if each.american)
+            smooth += 3 * fits + loss
+            if any(move.key in ("spot", "day") for move in difference.moves):  # fitted anew
+                uneven += fits + loss
+        bumps = stencil.bias(difference.order, prices, kinked) if stencil else 0.0
+        return bumps, math.hypot(uneven * rough, smooth * difference.unit)
 
     def _wanted(self) -> int:
-        base, estimates = self.pricings[BASE], self.estimates()
-        price, scenario = estimates[BASE], base.scenario
-        tolerance = accuracy.tolerance(self.asked, scenario, price) or 0
-        size = (
-            SMALL * accuracy.default_tolerance(price.mean, scenario) / accuracy.RELATIVE_TOLERANCE
-        )
-        move, excess = scenario.spot * max(scenario.deviation, 1e-4), 0.0
-        for order, (name, aim) in enumerate(AIMS.items(), 1):
-            greek = self.greek(name, estimates)
-            excess = max(excess, greek.std_error / aim / max(abs(greek.value), size / move**order))
+        """The samples of the next round, or 0 if all is fine."""
+        base, price = self._markets.base, self.estimate(BASE)
+        usual = accuracy.default_tolerance(price.mean, base.scenario)
+        tolerance = accuracy.tolerance(self._job, base.scenario, price) or usual
         most = min(MOST_SAMPLES, MOST_STEPS // base.task.effort) / price.samples
-        growth = max(min(excess**2, most) * bool(price.mean), (price.half_width / tolerance) ** 2)
+        growth = for_price = (price.half_width / tolerance) ** 2
+        # A job that asks for a finer price than usual gets finer Greeks while that price runs.
+        finer = max(usual / (self._job.simulation.tolerance or usual), 1) ** 2
+        for name in [name for name in NAMES if name not in self._finished]:
+            figure, unit = self._figure(name), self._markets.bumps.differences[name].unit
+            small = SMALL * unit * usual / accuracy.RELATIVE_TOLERANCE
+            aim = max(AIMS[name] * max(abs(figure.value), small), figure.method_bias / 2)
+            excess = (figure.noise / aim) ** 2 if aim and price.mean else 0.0
+            own = max(min(excess, most), min(excess * finer, for_price) * (finer > 1))
+            growth = max(growth, own)
+            if own <= 1:
+                self._finished[name] = figure
         if growth <= 1:
             return 0
-        return BLOCK * math.ceil(price.samples * min(1.1 * growth, 8) / BLOCK)
+        self._needed = 1.1 * growth * price.samples
+        return BLOCK * math.ceil(min(self._needed, 8 * price.samples) / BLOCK)
 
+    def _open_moves(self) -> list[Move]:
+        differences, known = self._markets.bumps.differences, self._markets.pricings
+        moves = [x for name in NAMES if name not in self._finished for x in differences[name].moves]
+        return [move for move in known if move in (BASE, *moves, *REFITS)]
 
-def _combined(difference: Difference, estimates: dict[Move, Estimate]) -> Greek:
-    terms = [(weight, estimates[move]) for move, weight in difference.weights.items()]
-    value = sum(weight * each.mean for weight, each in terms) - difference.bias
-    seen = strand_error(sum(weight * each.errors for weight, each in terms))
-    # An outcome that no path has shown may fall in one market and not in the other.
-    unseen = max((abs(weight) * each.std_error * each.rare for weight, each in terms), default=0)
-    return Greek(float(value), math.hypot(seen, unseen))
-
-
-def _on_one_grid(prepared: Prepared) -> Prepared:
-    """Where the engine chooses the steps, it must not choose again for each market."""
-    job, scenario = prepared.job, prepared.scenario
-    chooses = scenario.mfbm or job.contract.exercise == "american"
-    if not (chooses and job.contract.free_grid) or job.schedule.steps:
-        return prepared
-    job = with_keys(job, "schedule", steps=Pricing(prepared).scenario.grid.steps)
-    return replace(prepared, job=job, scenario=scenario_of(job, prepared.tape, []))
+    def _show_progress(self) -> None:
+        if self._progress:
+            simulation, samples = self._job.simulation, self._markets.base.samples
+            known = simulation.paths or samples > accuracy.MIN_SAMPLES
+            work = samples / self._needed if known else 0.0
+            self._shown = min(max(self._shown, work, self.seconds / simulation.max_seconds), 1)
+            self._progress(self._shown)

@@ -1,31 +1,28 @@
 """`implied-vol`: every volatility at which a job has a given price."""
 
 import math
-import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq
 
-from mc import accuracy
-from mc.analysis.bumps import with_keys
-from mc.engine import simulate
-from mc.errors import JobError
-from mc.job import Job
-from mc.models import MAX_VOLATILITY, MFBM
-from mc.prepare import Ended, Prepared, prepare, scenario_of
-from mc.pricing import Pricing
-from mc.result import Answer
+from mc.analysis.curve import CLEAR, Curve, NoTimeLeftError, weight_of
+from mc.blas import one_blas_thread
+from mc.errors import BackendError, JobError, stopped_by
+from mc.job import Job, with_keys
+from mc.prepare import Ended, prepare
+from mc.result import Answer, Status
 
-LOWEST = 0.002  # of the scan, but for 0 itself
-CHEAP_SCAN, DEAR_SCAN = 240, 32  # volatilities
-ROUGH_FIT_PATHS, ROUGH_FIT_LOSS = 1024, 0.005
+Roots = dict[float, float]  # each volatility, and its standard error
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class ImpliedVol(Answer):
+    """Every volatility that gives a price. If not `converged`, there may be more."""
+
     price: float
     volatilities: list[float]  # in rising order
     std_errors: list[float]
@@ -34,15 +31,19 @@ class ImpliedVol(Answer):
     method: str
     converged: bool
     seconds: float
+    status: Status = "converged"
 
 
-class Point(NamedTuple):
-    price: float
-    error: float
+@one_blas_thread()
+def implied_vol(
+    job: Job, price: float, *, progress: Callable[[float], None] | None = None, client: Any = None
+) -> ImpliedVol:
+    """By the reference where that is exact, and otherwise by simulation to the job's tolerance.
 
+    `progress` gets the share of the work that is done.
 
-def implied_vol(job: Job, price: float, *, client: Any = None) -> ImpliedVol:
-    """By the reference where that is exact, and otherwise by simulation to the job's tolerance."""
+    >>> mc.implied_vol(job, 53).volatilities
+    """
     if isinstance(price, bool) or not (
         isinstance(price, int | float | np.number) and 0 <= price < math.inf
     ):
@@ -50,28 +51,31 @@ def implied_vol(job: Job, price: float, *, client: Any = None) -> ImpliedVol:
     prepared = prepare(_with_a_volatility(job))
     if isinstance(prepared, Ended):
         raise JobError("the contract has ended, so no volatility moves its price; see wma-mc price")
-    curve = _Curve(prepared, float(price), client)
-    nodes = curve.scan()
-    roots, notes = _roots(curve, nodes)
-    ends = [pick(nodes, key=lambda x: curve.rough(x).price) for pick in (min, max)]
-    low, high = (curve.rough(x).price if roots else curve.fine(x).price for x in ends)
-    if not roots:
+    curve = Curve(prepared, float(price), client, progress)
+    roots, notes, status = _search(curve)
+    points = curve.points()
+    ends = [pick(points, key=lambda x: points[x].price) for pick in (min, max)]
+    low, high = (points[x].price for x in ends)
+    if status != "converged":
         notes.append(
-            f"No volatility from 0 to {nodes[-1]:.3g} gives {price:g}. The prices that can be "
+            f"The search stopped after {len(points)} volatilities, from {min(points):.3g} to "
+            f"{max(points):.3g}. The errors allow for that, but a root may be missing."
+        )
+    elif not roots:
+        notes.append(
+            f"No volatility from 0 to {max(points):.3g} gives {price:g}. The prices that can be "
             f"reached run from {low:.6g} to {high:.6g}."
         )
-    errors = [curve.root_error(root, roots) for root in roots]
-    if not curve.converged:
-        notes.append("Time ran out, so the errors are wide; raise simulation.max_seconds.")
     unknown = replace(prepared, job=with_keys(prepared.job, "model", volatility=None))
     return ImpliedVol(
         price=float(price),
-        volatilities=roots,
-        std_errors=errors,
+        volatilities=list(roots),
+        std_errors=list(roots.values()),
         attainable=[low, high],
         attained_at=ends,
         method=curve.method,
-        converged=curve.converged,
+        converged=status == "converged",
+        status=status,
         seconds=curve.seconds,
         **unknown.context(*curve.notes, *notes),
     )
@@ -81,125 +85,70 @@ def _with_a_volatility(job: Job) -> Job:
     """The job may leave it out."""
     if not isinstance(job, Job) or job.model.volatility or job.market.history is not None:
         return job
-    return with_keys(job, "model", volatility=0.3 / _weight(job))
+    return with_keys(job, "model", volatility=0.3 / weight_of(job))
 
 
-def _weight(job: Job) -> float:
-    model = job.model
-    return (math.hypot(model.alpha, model.beta) or 1) if isinstance(model, MFBM) else 1
+def _search(curve: Curve) -> tuple[Roots, list[str], Status]:
+    solved: Roots = {}
+    try:
+        for root in _crossings(curve, list(curve.first_crossing() or ())):
+            error = curve.root_error(root, [root])
+            solved = {root: error} if curve.converged else {}
+        nodes = curve.scan()
+        roots, notes = _roots(curve, nodes)
+        found = {root: curve.root_error(root, roots) for root in roots}
+        if not roots:  # the range of prices is then the answer
+            for pick in (min, max):
+                curve.fine(pick(nodes, key=lambda x: curve.rough(x).price))
+    except NoTimeLeftError:
+        return _bracketed(curve, solved), [], "time limit"
+    except (KeyboardInterrupt, BackendError) as stop:
+        if len(curve.points()) < 2:
+            raise
+        return _bracketed(curve, solved), list(filter(None, [str(stop)])), stopped_by(stop)
+    if not curve.converged:
+        return _bracketed(curve, solved), [], "time limit"
+    return found, notes, "converged"
 
 
-class _Curve:
-    """The price by the volatility. A simulation is rough unless it comes near the target."""
-
-    def __init__(self, prepared: Prepared, target: float, client: Any) -> None:
-        self.prepared, self.target, self.client = prepared, target, client
-        value = prepared.job.contract.reference(prepared.scenario)
-        self.exact = value is not None and not value.approximation
-        self.method = value.method if value and self.exact else "simulation"
-        self.converged, self.seconds = True, 0.0
-        self.notes: dict[str, None] = {}
-        self._known: dict[tuple[float, bool], Point] = {}
-
-    def scan(self) -> list[float]:
-        """Volatilities between which the price is monotone, as far as that matters."""
-        count = CHEAP_SCAN if self.method.startswith("closed") else DEAR_SCAN
-        nodes = np.r_[0, np.geomspace(LOWEST, 0.999 * MAX_VOLATILITY, count)]
-        nodes /= _weight(self.prepared.job)
-        prices, errors = np.transpose([self.rough(x) for x in nodes.tolist()])
-        turns = []
-        for n in range(1, count):
-            rises = prices[n] - prices[[n - 1, n + 1]]
-            if rises.prod() > 0 and np.abs(rises).max() > errors[n] + self._rounding:
-                turn = minimize_scalar(
-                    lambda x, sign: -sign * self.rough(x).price,
-                    bounds=(nodes[n - 1], nodes[n + 1]),
-                    args=(np.sign(rises[0]),),
-                    options={"xatol": nodes[n] * (1e-6 if self.exact else 0.02)},
-                )
-                turns.append(float(turn.x))
-        return sorted({*nodes.tolist(), *turns})
-
-    def rough(self, volatility: float) -> Point:
-        return self._point(volatility, self.exact)
-
-    def fine(self, volatility: float) -> Point:
-        return self._point(volatility, True)
-
-    def near(self, volatility: float) -> Point:
-        point = self.rough(volatility)
-        return self.fine(volatility) if abs(point.price - self.target) < 5 * point.error else point
-
-    def excess(self, volatility: float, errors: float) -> float:
-        """Over the target; 0 within so many standard errors."""
-        price, error = self.near(volatility)
-        slack = errors * error + self._rounding * (errors > 1)
-        return price - self.target if abs(price - self.target) > slack else 0.0
-
-    def root_error(self, root: float, roots: list[float]) -> float:
-        """The price's error over the slope, on the flatter side."""
-        if self.exact:
-            return 0.0
-        error, step = self.fine(root).error, 0.04 * max(root, LOWEST)
-        step = min([step, *(abs(other - root) / 2 for other in roots if other != root)])
-        sides = [x for x in (root - step, root + step) if x >= 0]
-        rise = min(abs(self.near(x).price - self.fine(root).price) for x in sides)
-        return min(error * step / rise, max(root, step)) if rise else max(root, step)
-
-    @property
-    def _rounding(self) -> float:
-        share = 1e-12 if self.method.startswith("closed") else 1e-7
-        return share * self.prepared.scenario.spot
-
-    def _point(self, volatility: float, fine: bool) -> Point:
-        if (key := (float(volatility), fine)) not in self._known:
-            job = with_keys(self.prepared.job, "model", volatility=key[0])
-            self._known[key] = self._solved(job) if self.exact else self._simulated(job, fine)
-        return self._known[key]
-
-    def _solved(self, job: Job) -> Point:
-        started = time.perf_counter()
-        value = job.contract.reference(scenario_of(job, self.prepared.tape, []))
-        self.seconds += time.perf_counter() - started
-        return Point(value.price, 0.0) if value else self._simulated(job, True)
-
-    def _simulated(self, job: Job, fine: bool) -> Point:
-        simulation, american = job.simulation, job.contract.exercise == "american"
-        keys: dict[str, Any] = {"max_seconds": max(simulation.max_seconds - self.seconds, 1e-3)}
-        if not fine:
-            paths = min(2 * accuracy.MIN_SAMPLES, simulation.paths or math.inf)
-            keys |= {"paths": paths, "tolerance": None, "fit_paths": ROUGH_FIT_PATHS}
-        elif not simulation.paths:  # to the target's scale, which a price near 0 would not have
-            usual = accuracy.default_tolerance(self.target, self.prepared.scenario)
-            keys["tolerance"] = simulation.tolerance or usual
-        job = with_keys(job, "simulation", **keys)
-        scenario = scenario_of(job, self.prepared.tape, [])
-        pricing = Pricing(replace(self.prepared, job=job, scenario=scenario))
-        run = simulate(pricing, None, self.client)
-        if run.status == "interrupted":
-            raise pricing.failure or KeyboardInterrupt
-        self.converged &= run.converged
-        self.seconds += run.seconds
-        if fine:
-            self.notes |= dict.fromkeys(pricing.notes)
-        price = max(run.price, pricing.american.floor) if pricing.american else run.price
-        return Point(price, run.std_error + ROUGH_FIT_LOSS * price * (american and not fine) / 5)
+def _bracketed(curve: Curve, solved: Roots) -> Roots:
+    """The roots that the prices so far enclose, with errors that reach both ends."""
+    points = curve.points()
+    roots: Roots = {}
+    excess = {x: point.price - curve.target for x, point in points.items()}
+    clear = [x for x, point in points.items() if abs(excess[x]) > CLEAR * point.error]
+    for low, high in pairwise([-math.inf, *clear, math.inf]):
+        span = [x for x in points if low <= x <= high]
+        unclear = [x for x in span if x not in clear]
+        pairs = [(a, b) for a, b in pairwise(span) if excess[a] * excess[b] < 0]
+        if inside := {x: error for x, error in solved.items() if low <= x <= high}:
+            roots |= inside
+        elif pairs or unclear:
+            if pairs:
+                a, b = pairs[0]
+                root = a + (b - a) * excess[a] / (excess[a] - excess[b])
+            else:
+                root = min(unclear, key=lambda x: abs(excess[x]))
+            reaches = [abs(end - root) for end in (low, high) if math.isfinite(end)]
+            roots[root] = max(reaches) / len(reaches) if reaches else max(points)
+    return roots
 
 
-def _roots(curve: _Curve, nodes: list[float]) -> tuple[list[float], list[str]]:
-    def crossing(low: float, high: float) -> float:
-        precision = 1e-12 if curve.method.startswith("closed") else 1e-5
-        return float(brentq(curve.excess, low, high, args=(0.2,), xtol=1e-14, rtol=precision))
+def _crossings(curve: Curve, places: list[float]) -> list[float]:
+    precision = 1e-12 if curve.method.startswith("closed") else 1e-5
+    return [
+        float(brentq(curve.excess, low, high, args=(0.2,), xtol=1e-14, rtol=precision))
+        for low, high in pairwise(places)
+        if curve.excess(low, 0) * curve.excess(high, 0) < 0
+    ]
 
-    def crossings(places: list[float]) -> list[float]:
-        pairs = pairwise(places)
-        return [crossing(a, b) for a, b in pairs if curve.excess(a, 0) * curve.excess(b, 0) < 0]
 
+def _roots(curve: Curve, nodes: list[float]) -> tuple[list[float], list[str]]:
     roots, notes = [], []
     runs = [(level, list(run)) for level, run in groupby(nodes, lambda x: not curve.excess(x, 3))]
     for n, (level, run) in enumerate(runs):
         if not level:
-            roots += crossings(run)
+            roots += _crossings(curve, run)
         elif run[-1] > 1.1 * run[0]:
             roots += run[0], run[-1]
             notes.append(
@@ -212,5 +161,5 @@ def _roots(curve: _Curve, nodes: list[float]) -> tuple[list[float], list[str]]:
                 *run,
                 *(runs[n + 1][1][:1] if runs[n + 1 :] else []),
             ]
-            roots += crossings(around) or run[:1]
+            roots += _crossings(curve, around) or run[:1]
     return sorted(set(roots)), notes

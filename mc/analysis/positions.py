@@ -2,13 +2,13 @@
 
 import math
 import os
-import tomllib
 from collections.abc import Callable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from mc.errors import JobError
+from mc.files import parse_toml
 from mc.job import Job
 from mc.keys import Sections, all_keys, full_key, nested, overlaid, spelled
 from mc.market.options import Reader, name_of
@@ -122,8 +122,8 @@ def _kind(role: str) -> str:
 def _listed(key: str, cell: str) -> Any:
     try:
         value = cell if cell[0] in "[{" else f"[{cell}]"
-        return tomllib.loads(f"value = {value.replace(';', ',')}")["value"]
-    except (ValueError, RecursionError):
+        return parse_toml(f"value = {value.replace(';', ',')}")["value"]
+    except ValueError:
         raise JobError(
             f'{key} is "{cell[:60]}"; write it as in a job, such as [0.25, 0.5]'
         ) from None

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.analysis.bumps import with_keys
 from mc.backends.cpu import outcomes
+from mc.job import with_keys
 from mc.pricing import Pricing
 from mc.refine import on_steps
 from mc.stored import Stored

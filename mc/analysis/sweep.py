@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from mc.analysis.book import records
 from mc.analysis.many import place, price_many
 from mc.engine import reference_of
 from mc.errors import JobError
+from mc.files import parse_toml
 from mc.job import Job, Sweeping
 from mc.keys import Sections, all_keys, full_key, nested, overlaid, sections_of, takes
 from mc.prepare import prepare
@@ -123,8 +123,8 @@ def _values(name: str, given: Any) -> list[Any]:
 
 def _value(text: str) -> Any:
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        value = parse_toml(f"value = {text}")["value"]
+    except ValueError:
         return text.strip()
     return text if isinstance(value, list | dict) else value
 

@@ -12,14 +12,15 @@ from paths.devices import Gpu, NoGpuError, extra_installed, require_gpus
 
 
 @contextmanager
-def start(bundle: Bundle, simulation: Simulation, client: Any = None) -> Iterator[Backend]:
+def start(bundle: Bundle, simulation: Simulation, client: Any, seconds: float) -> Iterator[Backend]:
+    """A cluster that does not answer is given up after about so many `seconds`."""
     if client is None and simulation.scheduler is None:
         yield local(bundle, simulation)
         return
     from mc.backends.cluster import Cluster, connected
 
     with connected(client, simulation.scheduler) as live:
-        yield Cluster(live, bundle, simulation)
+        yield Cluster(live, bundle, simulation, seconds)
 
 
 def local(bundle: Bundle, simulation: Simulation) -> Backend:

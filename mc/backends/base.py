@@ -39,6 +39,7 @@ def in_order(
     work: Iterable[range],
     depth: int,
     wait: Callable[[Any], list[Moments]] = Future.result,
+    drop: Callable[[Any], Any] = Future.cancel,
 ) -> Generator[list[Moments], None, None]:
     """Keep `depth` futures in flight, and yield their results in order."""
     flying: deque[Any] = deque()
@@ -53,4 +54,4 @@ def in_order(
             flying.popleft()
     finally:
         for future in flying:
-            future.cancel()
+            drop(future)

@@ -17,8 +17,8 @@ set_option = click.option(
     "--set",
     "overrides",
     multiple=True,
-    metavar="SECTION.KEY=VALUE",
-    help="Override a key of the job; may be repeated.",
+    metavar="KEY=VALUE",
+    help="Override a key of the job, or unset it with KEY=; may be repeated.",
 )
 
 

@@ -3,12 +3,14 @@
 import math
 from abc import abstractmethod
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
 
 from mc.contracts.controls import HEAVY
 from mc.errors import JobError
+from mc.reference.rights import even_shares
 from mc.reference.solver import Solver
 from mc.result import Value
 from mc.rules import check_shape, names_used
@@ -57,6 +59,7 @@ class Contract(Section):
     monitoring: Monitoring = "wma"
     monitoring_dates: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
+    _gone: float = PrivateAttr(0.0)  # see `share_gone`
 
     @model_validator(mode="after")
     def _is_priced(self) -> Self:
@@ -103,7 +106,9 @@ class Contract(Section):
 
     def aged(self, years: float) -> Self:
         """The same contract so much later, on the stylised clock."""
-        return self.model_copy(update={"maturity": (self.maturity or 0) - years})
+        life = self.maturity or 0
+        later = after_share(self, years / life if life else 0)
+        return later.model_copy(update={"maturity": life - years})
 
     def bridges(self, scenario: Scenario) -> bool:
         """Whether the rule asks what happened between the ends of a step."""
@@ -189,6 +194,28 @@ class Contract(Section):
     def nearest_reference(self) -> str:
         """What to turn to where there is no `reference`."""
         return "a vanilla or barrier contract on the same terms"
+
+
+AnyContract = TypeVar("AnyContract", bound=Contract)
+
+
+def share_gone(contract: Contract) -> float:
+    """Of the life over which counted dates were spaced. They stay put while the contract ages."""
+    return contract._gone
+
+
+def after_share(contract: AnyContract, share: float) -> AnyContract:
+    """The contract once this share of the life that is now left has passed."""
+    later = contract.model_copy()
+    later._gone += (1 - contract._gone) * share
+    return later
+
+
+def counted_dates(contract: Contract) -> Array:
+    """The years of its `monitoring_dates` and `exercise_dates`, in order."""
+    counts = contract.monitoring_dates, getattr(contract, "exercise_dates", None)
+    shares = [even_shares(count or 0, contract._gone) for count in counts]
+    return (contract.life or 0) * np.unique(np.concatenate(shares))
 
 
 class BuiltIn(Contract):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts import controls
-from mc.contracts.base import BuiltIn
+from mc.contracts.base import BuiltIn, share_gone
 from mc.errors import JobError
 from mc.reference.barrier import BarrierOption
 from mc.reference.induction import barrier_problem
@@ -38,7 +38,9 @@ class CallOrPut(BuiltIn):
 
     @property
     def rights(self) -> Rights | None:
-        return Rights(self.exercise_dates) if self.exercise == "american" else None
+        if self.exercise != "american":
+            return None
+        return Rights(self.exercise_dates, gone=share_gone(self))
 
     @property
     def level(self) -> float | None:

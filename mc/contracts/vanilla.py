@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Literal, NamedTuple
 
 from mc.contracts import controls
-from mc.contracts.base import Now, Right
+from mc.contracts.base import Contract, Now, Right
 from mc.contracts.call_or_put import CallOrPut
 from mc.reference.barrier import BarrierOption
 from mc.reference.law import Law
@@ -84,3 +84,8 @@ class Vanilla(CallOrPut):
             value = value.approximating("spot-settled")
         # Only the last spot's law counts, unless the holder may exercise before.
         return super()._labelled(value, scenario) if self.rights else value
+
+
+def without_barrier(contract: Contract) -> Vanilla:
+    """What a knock-in is, once it is in."""
+    return Vanilla(**contract.model_dump(include=set(Vanilla.model_fields) - {"type"}))

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from mc.contracts import Vanilla
 from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.vanilla import without_barrier
 from mc.errors import JobError
 from mc.job import Job
 from mc.market.history import recent
@@ -67,8 +67,7 @@ def knocked_in(job: Job) -> Job:
         raise JobError(
             "the option has knocked in, so it is vanilla; remove contract.exercise_level"
         )
-    keys = job.contract.model_dump(include=set(Vanilla.model_fields) - {"type"})
-    return job.model_copy(update={"contract": Vanilla(**keys)})
+    return job.model_copy(update={"contract": without_barrier(job.contract)})
 
 
 def open_window(

@@ -92,3 +92,9 @@ class Passage(NamedTuple):
         # In logs: at low volatility the power overflows while the probability underflows.
         scaled = self.side * limit / np.sqrt(self.law.variance * self.left)
         return cdf(scaled, power * self.distance)
+
+
+def drift_layer(scenario: Scenario) -> float:
+    """How far, in log price, chance takes a path against its drift; without drift, infinity."""
+    drift = abs(float(scenario.trend[-1]))
+    return float(scenario.variance[-1]) / (2 * drift) if drift else math.inf

@@ -14,6 +14,7 @@ class Rights(NamedTuple):
 
     dates: int | None = None  # evenly spaced
     level: float | None = None  # the holder exercises when the spot first reaches it
+    gone: float = 0.0  # the share of the life that has passed since the dates were spaced
 
     @property
     def any_moment(self) -> bool:
@@ -22,7 +23,15 @@ class Rights(NamedTuple):
     @property
     def shares(self) -> Array:
         """The dates, as shares of the life."""
-        return np.linspace(0, 1, 1 + (self.dates or 0))[1:]
+        return even_shares(self.dates or 0, self.gone)
+
+
+def even_shares(count: int, gone: float) -> Array:
+    """Evenly spaced dates as shares of the life that is left, once a share of it is `gone`."""
+    shares = np.linspace(0, 1, 1 + count)[1:]
+    if gone >= 1:
+        return shares[-1:]
+    return (shares[shares > gone + SLACK] - gone) / (1 - gone)
 
 
 class Timetable(NamedTuple):

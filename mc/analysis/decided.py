@@ -1,0 +1,82 @@
+"""Contracts whose fate today's spot has decided. Bumps must not bring them back to life."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from mc.contracts import Kodi
+from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.single_barrier import SingleBarrier
+from mc.contracts.vanilla import without_barrier
+from mc.prepare import Prepared, scenario_of
+
+
+class Decided(NamedTuple):
+    """A payment of known size, and its Greeks."""
+
+    price: float
+    reason: str
+    delta: float = 0.0
+    theta: float = 0.0
+    rho: float = 0.0
+
+
+def decided(prepared: Prepared) -> Decided | None:
+    contract, scenario = prepared.job.contract, prepared.scenario
+    if isinstance(contract, Kodi) and scenario.spot <= contract.lower:
+        return Decided(
+            scenario.spot, "The spot has touched `lower`, so the note is the stock.", 1.0
+        )
+    if not isinstance(contract, CallOrPut):
+        return None
+    option, level = contract.option, contract.level
+    if _is_hit(prepared) and not option.knock_in:
+        reason = "The spot is at or past the barrier, so the contract has ended."
+        if option.paid_at_hit:
+            return Decided(option.rebate, reason)
+        price = option.rebate * scenario.settlement_discount
+        return Decided(price, reason, 0.0, scenario.rate * price, -scenario.grid.settlement * price)
+    if level and option.sign * (scenario.spot - level) >= 0 and is_held(prepared):
+        return exercised(prepared)
+    return None
+
+
+def exercised(prepared: Prepared) -> Decided:
+    contract, scenario = prepared.job.contract, prepared.scenario
+    assert isinstance(contract, CallOrPut)
+    delay = float(scenario.grid.settles[0])
+    discount = math.exp(-scenario.rate * delay)
+    price = discount * float(contract.option.intrinsic(scenario.spot))
+    reason = "The holder exercises at once, so these are the payoff's Greeks."
+    return Decided(price, reason, discount * contract.option.sign, 0.0, -delay * price or 0.0)
+
+
+def is_held(prepared: Prepared) -> bool:
+    """Whether the holder has the option now, and need not wait for it to knock in."""
+    contract = prepared.job.contract
+    return isinstance(contract, CallOrPut) and _is_hit(prepared) == contract.option.knock_in
+
+
+def knocked_in(prepared: Prepared) -> Prepared:
+    """The vanilla that a knock-in has become, if it has; or else the job as it is."""
+    contract = prepared.job.contract
+    if not (isinstance(contract, SingleBarrier) and contract.option.knock_in and _is_hit(prepared)):
+        return prepared
+    if contract.level:  # a vanilla has no constant policy, so the barrier moves out of reach
+        far = prepared.scenario.spot * 1e3**-contract.option.side
+        plain: CallOrPut = contract.model_copy(update={"barrier": far})
+    else:
+        plain = without_barrier(contract)
+    job = prepared.job.model_copy(update={"contract": plain})
+    note = "The spot is at or past the barrier, so these are the vanilla's Greeks."
+    scenario = scenario_of(job, prepared.tape, [])
+    return replace(prepared, job=job, scenario=scenario, notes=(*prepared.notes, note))
+
+
+def _is_hit(prepared: Prepared) -> bool:
+    contract = prepared.job.contract
+    if not (isinstance(contract, SingleBarrier) and contract.monitoring == "continuous"):
+        return False
+    option = contract.option
+    opens, closes = option.window
+    return opens == 0 < closes and option.side * (prepared.scenario.spot - option.barrier) >= 0
