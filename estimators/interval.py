@@ -28,6 +28,8 @@ class Estimate:
     # Each strand's part in the error. For a weighted sum of estimates on the same random numbers,
     # the same sum of these gives the `strand_error`.
     errors: Array = field(repr=False, compare=False)
+    # The reason for each control that was left out, by its place from 0.
+    dropped: dict[int, str] = field(default_factory=dict, compare=False)
 
     @property
     def half_width(self) -> float:
@@ -106,7 +108,7 @@ def from_moments(
     count, means, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     if count < 2:
         raise ValueError("an interval needs at least two independent samples")
-    mean, variance, controls, weights = regress(count, means, scatter)
+    mean, variance, controls, weights, dropped = regress(count, means, scatter)
     used, strands, residual = weights != 0, min(count, STRANDS), variance * count**2
     errors = weights[used] @ total.strands[0, used] / count * math.sqrt(strands / (strands - 1))
     freedom, least = count - 1 - controls, 0.0
@@ -138,6 +140,7 @@ def from_moments(
         variance_reduction=float(plain / count / std_error**2) if variance else None,
         rare=score**2 > 2 * variance,
         errors=errors,
+        dropped=dropped,
     )
 
 

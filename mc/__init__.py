@@ -13,6 +13,7 @@ __all__ = [
     "Book",
     "Calibration",
     "Contract",
+    "ControlCheck",
     "Greeks",
     "ImpliedVol",
     "Indonesian",
@@ -37,6 +38,7 @@ __all__ = [
     "Volume",
     "book",
     "calibrate",
+    "check_controls",
     "greeks",
     "implied_vol",
     "load",
@@ -49,6 +51,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from mc.analysis.book import Book, book
+    from mc.analysis.control_check import ControlCheck, check_controls
     from mc.analysis.greeks import Greeks, greeks
     from mc.analysis.implied import ImpliedVol, implied_vol
     from mc.analysis.report import report
@@ -81,6 +84,7 @@ if TYPE_CHECKING:
 _HOMES: tuple[str, ...] = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
 _TOOLS = {
     "analysis.book": ("Book", "book"),
+    "analysis.control_check": ("ControlCheck", "check_controls"),
     "analysis.greeks": ("Greeks", "greeks"),
     "analysis.implied": ("ImpliedVol", "implied_vol"),
     "analysis.report": ("report",),

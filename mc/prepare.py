@@ -184,7 +184,7 @@ def _misfit_days(job: Job) -> list[str]:
     life, days, pace = job.contract.life, job.schedule.days, job.schedule.week.days_per_year
     if not (life and days and job.contract.on_exchange):
         return []
-    usual = max(1, round(pace * life))
+    usual = job.schedule.week.days_in(life)
     if days == usual or abs(days - pace * life) <= max(DAYS_SLACK * pace * life, 0.75):
         return []
     return [

@@ -1,5 +1,6 @@
 """One job on its way to a price: its task, the moments so far, and what they say."""
 
+import math
 import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -13,6 +14,7 @@ from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc import accuracy, backends
 from mc.bundle import Bundle
+from mc.control_notes import control_notes
 from mc.errors import JobError
 from mc.prepare import Prepared
 from mc.refine import lattice_bias, refined
@@ -62,7 +64,11 @@ class Pricing:
 
     @cached_property
     def reference(self) -> Value | None:
-        return self.prepared.job.contract.reference(self.scenario)
+        value = self.prepared.job.contract.reference(self.scenario)
+        if value and not math.isfinite(value.price):
+            self.notes.append("The reference is not finite for these terms, and is left out.")
+            return None
+        return value
 
     def add(self, blocks: Moments) -> None:
         """Whatever comes after the look that meets the target is left unused."""
@@ -91,6 +97,7 @@ class Pricing:
         aim = max(estimate.half_width, tolerance or 0)
         doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
         doubts += (*accuracy.biases(job, scenario, self.precision, estimate.mean, aim),)
+        doubts += (*dict.fromkeys(control_notes(self.task, estimate)),)
         probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
         return Result(
             price=estimate.mean,
@@ -116,9 +123,10 @@ class Pricing:
         )
 
     def _look(self, total: Moments) -> tuple[Moments, Estimate]:
-        if not np.isfinite(total.mean[0, 0]):
+        if not np.isfinite(total.mean[0, 0] + total.scatter[0, 0, 0]):
             raise JobError(
-                "the payoff is not finite on some paths; check the contract and its terms"
+                "the payoff is not finite on some paths, or too large to square; check the "
+                "contract and its terms"
             )
         contract, scenario = self.job.contract, self.scenario
         bounds, reach = contract.bounds(scenario), contract.reach(scenario)

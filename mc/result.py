@@ -1,7 +1,12 @@
 """What a run returns."""
 
+import math
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from mc import show
+from mc.display import Displayed
+from mc.errors import JobError
 
 if TYPE_CHECKING:
     from mc.job import Job
@@ -60,14 +65,24 @@ class Outcome:
     knocked_in: str | None = None  # when
 
 
-@dataclass(frozen=True, kw_only=True)
-class Answer:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Answer(Displayed):
     exercise: str
     outcome: Outcome | None  # since contract.start
     job: "Job"  # with all that the history and the series code supplied
     history: dict[str, Any] | None  # the file, and what was taken from it
     notes: tuple[str, ...]  # assumptions and warnings
     version: str
+
+    def __post_init__(self) -> None:
+        for name in self._headline:
+            figure = getattr(self, name)
+            figure = getattr(figure, "value", figure)  # of a Greek
+            if isinstance(figure, float) and not math.isfinite(figure):
+                raise JobError(
+                    f"the {name} is {figure}: the method breaks down on these terms; check them, "
+                    "or use another method"
+                )
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -77,12 +92,18 @@ class Answer:
         return {"price": None} | values | {"job": job, "notes": list(self.notes)}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Reference(Value, Answer):
     """A closed form's value for a job."""
 
+    _headline: ClassVar[tuple[str, ...]] = "price", "method", "approximation"
+    __repr__ = Displayed.__repr__
 
-@dataclass(frozen=True, kw_only=True)
+    def _rows(self) -> list[show.Row]:
+        return [*show.reference_rows(self), *show.inputs(self)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Answer):
     """A simulated price, per share."""
 
@@ -108,6 +129,11 @@ class Result(Answer):
     american: EarlyExercise | None = None
     boundary: Boundary | None = field(default=None, repr=False, compare=False)
 
+    _headline: ClassVar[tuple[str, ...]] = "price", "std_error", "ci_low", "ci_high", "status"
+
     @property
     def half_width(self) -> float:
         return (self.ci_high - self.ci_low) / 2
+
+    def _rows(self) -> list[show.Row]:
+        return [row for group in show.result_rows(self) for row in group]

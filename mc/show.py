@@ -1,12 +1,17 @@
 """Results for a person to read."""
 
+from __future__ import annotations
+
 import math
 import re
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mc.result import Answer, Outcome, Reference, Result
+from mc.text import printable
+
+if TYPE_CHECKING:
+    from mc.result import Answer, Outcome, Reference, Result
 
 Row = tuple[str, str]
 WIDTH = 88
@@ -17,9 +22,18 @@ UNITS = {
     "theta": "year",
     "rho": "1.00 of rate",
 }
+LABELS = {
+    "volatility": "Volatility",
+    "drift": "Drift",
+    "overnight_share": "Overnight share",
+    "exchange_volatility": "Exchange's, in %",
+    "hurst": "Hurst index",
+}
+STANDARD_ERROR = "+- is one standard error"
 GREEKS_HELD = (
-    "Each Greek has its standard error. Theta holds the spot, the volatility and the rate fixed; "
-    "on the exchange's hours it is the next trading day's change, at a yearly pace."
+    "Each Greek's standard error covers its noise and its bump's bias. Theta holds the spot, the "
+    "volatility, the rate and the contract's dates fixed; on the exchange's hours it is the next "
+    "trading day's change, at a yearly pace."
 )
 
 
@@ -33,16 +47,25 @@ def with_error(value: float, error: float) -> str:
 
 
 def result(run: Result) -> str:
+    return table(*result_rows(run))
+
+
+def result_rows(run: Result) -> list[list[Row]]:
     if run.status == "ended":
-        return _ended(run)
-    return table(price_rows(run), inputs(run), effort_rows(run))
+        return [_ended(run), inputs(run)]
+    return [price_rows(run), inputs(run), effort_rows(run)]
+
+
+def half_width_label(confidence: float) -> str:
+    return f"+- is half the {100 * confidence:g} % interval"
 
 
 def price_rows(run: Result) -> list[Row]:
     places = decimals(run.half_width)
     interval = f"{run.ci_low:,.{places}f} to {run.ci_high:,.{places}f}"
+    price = with_error(run.price, run.half_width)
     rows = [
-        ("Price", f"{with_error(run.price, run.half_width)} per share"),
+        ("Price", f"{price} per share ({half_width_label(run.confidence)})"),
         (f"{100 * run.confidence:g} % interval", interval),
     ]
     rows += [*_early_exercise(run, places), *outcome(run.outcome)]
@@ -71,10 +94,42 @@ def effort_rows(run: Result) -> list[Row]:
 
 
 def greek_rows(found: Any) -> list[Row]:
-    greeks = ((name, getattr(found, name), unit) for name, unit in UNITS.items())
-    return [
-        (n.capitalize(), f"{with_error(x.value, x.std_error)} per {unit}") for n, x, unit in greeks
+    rows = [("Price", f"{with_error(found.price, found.std_error)} per share ({STANDARD_ERROR})")]
+    for name, unit in UNITS.items():
+        greek = getattr(found, name)
+        rows.append((name.capitalize(), f"{with_error(greek.value, greek.std_error)} per {unit}"))
+    return rows
+
+
+def implied_rows(found: Any) -> list[Row]:
+    roots = [
+        f"{with_error(root, error)} ({STANDARD_ERROR})" if error else f"{root:.6g}"
+        for root, error in zip(found.volatilities, found.std_errors, strict=True)
     ]
+    ends = zip(found.attainable, found.attained_at, strict=True)
+    return [
+        ("Price", f"{found.price:,.10g} per share"),
+        *(("Volatility" * (not n), root) for n, root in enumerate(roots or ["none"])),
+        (
+            "Attainable" if found.converged else "Seen so far",
+            " to ".join(f"{price:,.6g} (at {place:.3g})" for price, place in ends),
+        ),
+        ("Method", found.method + f", stopped early ({found.status})" * (not found.converged)),
+    ]
+
+
+def total_rows(book: Any) -> list[Row]:
+    half_width = book.ci_high - book.total
+    places, count = decimals(half_width), len(book.table)
+    interval = f"{book.ci_low:,.{places}f} to {book.ci_high:,.{places}f}"
+    rows = [
+        ("Total", f"{with_error(book.total, half_width)} ({half_width_label(book.confidence)})"),
+        (f"{100 * book.confidence:g} % interval", interval),
+        ("Rows", f"{count - book.failed:,} of {count:,} done, in {book.seconds:.1f} s"),
+    ]
+    if book.reused:
+        rows.append(("", f"{book.reused:,} taken over from a stopped run"))
+    return rows
 
 
 def _early_exercise(run: Result, places: int) -> list[Row]:
@@ -100,10 +155,10 @@ def _early_exercise(run: Result, places: int) -> list[Row]:
     return rows
 
 
-def _ended(answer: Result | Reference) -> str:
+def _ended(answer: Result | Reference) -> list[Row]:
     owed = "the payoff is yet to be paid" if answer.price else "nothing is owed any more"
     price = ("Price", f"{answer.price:,.10g} per share: {owed}")
-    return table([*outcome(answer.outcome), price], inputs(answer))
+    return [*outcome(answer.outcome), price]
 
 
 def outcome(fate: Outcome | None) -> list[Row]:
@@ -144,13 +199,45 @@ def reading(report: dict[str, Any]) -> list[Row]:
     return rows
 
 
+def calibration_rows(answer: Any) -> list[Row]:
+    errors = answer.std_errors
+    rows: list[Row] = [
+        (label, _figure(value, errors[key]))
+        for key, label in LABELS.items()
+        if (value := getattr(answer, key)) is not None
+    ]
+    if answer.mfbm and answer.mfbm["beta"]:
+        rows.append(("MFBM", _figures(answer.mfbm, errors["mfbm"])))
+    if answer.volume and answer.volume["dispersion"] is not None:
+        keys = {key: answer.volume[key] for key in ("dispersion", "persistence")}
+        rows.append(("Volume", _figures(keys, errors["volume"])))
+    if (check := answer.normality)["p_value"] is not None:
+        verdict = "not rejected" if check["normal"] else "rejected"
+        shape = f"skewness {check['skewness']:.2f}, excess kurtosis {check['excess_kurtosis']:.2f}"
+        rows.append(("Normality", f"{verdict} (p = {check['p_value']:.2g}), {shape}"))
+    span = f"{answer.returns:,} returns, {answer.start} to {answer.end}; {STANDARD_ERROR}"
+    return [*rows, ("From", span)]
+
+
+def _figure(value: float, error: float | None) -> str:
+    return with_error(value, error) if error else f"{value:.5g}"
+
+
+def _figures(values: dict[str, Any], errors: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {_figure(value, errors[key])}" for key, value in values.items())
+
+
 def reference(answer: Reference) -> str:
+    return table(reference_rows(answer), inputs(answer))
+
+
+def reference_rows(answer: Reference) -> list[Row]:
     if answer.outcome and answer.outcome.status != "alive":
         return _ended(answer)
     rows = [("Price", f"{answer.price:,.6f} per share"), ("Method", answer.method)]
     if answer.approximation:
         rows.append(("", f"the {answer.approximation}; `price` simulates the contract itself"))
-    return table(rows, inputs(answer))
+    return rows
 
 
 def shortfall(run: Result) -> str:
@@ -179,6 +266,8 @@ def inputs(answer: Answer) -> list[Row]:
         ("Market", _keys(market)),
         ("Model", f"{model.pop('type')}, {_keys(model)}".rstrip(", ")),
     ]
+    if job.contract.on_exchange or job.contract.life is None:
+        rows.append(("Schedule", _days_and_hours(answer)))
     if volume := job.volume.model_dump(exclude_none=True):
         rows.append(("Volume", _keys(volume)))
     if history := answer.history:
@@ -186,6 +275,15 @@ def inputs(answer: Answer) -> list[Row]:
         used = f"{history['from'][:10]} to {history['to'][:10]}"
         rows += [*reading(history["reading"]), ("Taken from it", f"{taken}; from {used}")]
     return rows
+
+
+def _days_and_hours(answer: Answer) -> str:
+    schedule, life = answer.job.schedule, answer.job.contract.life
+    week, days = schedule.week, getattr(answer, "days", None)
+    if life is not None:
+        days = schedule.days or week.days_in(life)
+    hours = f"hours {week if schedule.sessions else schedule.hours}, {week.zone}"
+    return f"{days:,} trading day{'s' * (days > 1)}, {hours}" if days else hours
 
 
 def _keys(keys: dict[str, Any]) -> str:
@@ -208,7 +306,9 @@ def table(*groups: list[Row]) -> str:
     width = 2 + max(len(label) for group in groups for label, _ in group)
 
     def line(label: str, text: str) -> str:
-        return f"{label:<{width}}" + f"\n{'':<{width}}".join(_wrapped(text, WIDTH - width))
+        return f"{label:<{width}}" + f"\n{'':<{width}}".join(
+            _wrapped(printable(text), WIDTH - width)
+        )
 
     return "\n\n".join("\n".join(line(*row).rstrip() for row in group) for group in groups)
 

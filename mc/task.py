@@ -81,6 +81,18 @@ class Task:
         heavy = self.controlled and self.contract.heavy_tailed(self.scenario)
         return heavy and self.contract.tail(self._unwalked(), self.scenario) is not None
 
+    @cached_property
+    def users_controls(self) -> range:
+        """The places, among all controls, of those whose means only the user vouches for."""
+        contract, owner = self.contract, self.twin if self.feed else self
+        built_in = type(contract).controls.__module__.startswith("mc.")
+        if built_in or owner is None or self.hedged or not self.controlled:
+            return range(0)
+        with np.errstate(all="ignore"):  # only their number matters
+            count = len(contract.controls(owner._unwalked(), owner.scenario))
+        before = controls.at_expiry(self.scenario, np.zeros(1), contract.kinks) if self.feed else []
+        return range(len(before), len(before) + count)
+
     @property
     def effort(self) -> int:
         """A sample's work, in steps of the kernel."""

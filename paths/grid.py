@@ -53,7 +53,7 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
     """From a Monday's open, with no holidays; every quarter-hour lasts equally long."""
     if not 0 <= maturity < np.inf:
         raise ValueError(f"maturity must be a number of years, 0 or more, not {maturity}")
-    days = max(1, round(hours.days_per_year * maturity)) if days is None else days
+    days = hours.days_in(maturity) if days is None else days
     if not 1 <= days <= MAX_DAYS:
         raise ValueError(f"a grid holds 1 to {MAX_DAYS:,} trading days, not {days:,}")
     _check_size(days * len(hours.slots()) // 2)
@@ -91,7 +91,7 @@ def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) ->
         )
     always = np.ones(len(times) - 1, bool)
     traded = np.diff(times) * steps / maturity if maturity else 1.0 * always
-    days = max(1, round(JSX_2004.days_per_year * maturity))
+    days = JSX_2004.days_in(maturity)
     return Grid(
         times, times, 0 * always, traded, ~always, 0 * always, always, times, days, JSX_2004
     )

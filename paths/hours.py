@@ -51,6 +51,10 @@ class Hours:
         """Whether no night parts one day's trading from the next."""
         return all(self._carries_on(d, day[0][0]) for d, day in enumerate(self.sessions) if day)
 
+    def days_in(self, years: float) -> int:
+        """The usual number of trading days in a life."""
+        return max(1, round(self.days_per_year * years))
+
     def slots(self, weekday: int | None = None) -> list[int]:
         """The starts of the steps of one weekday, or of any."""
         days = self.sessions if weekday is None else [self.sessions[weekday]]

@@ -57,7 +57,8 @@ class American:
         self.notes: list[str] = []
         scenario = self.scenario
         european = terms.european().reference(scenario)
-        self._european = european.price if european and not european.approximation else None
+        exact = european and not european.approximation
+        self._european = max(0.0, european.price) if european and exact else None
         guide, volume = Guide(terms, scenario), self._asked.volume
         weights = volume_rule(scenario.grid, volume.profile or {}, 0.0, 0.0).terms.weight
         self.immediate = holder.immediate(scenario)

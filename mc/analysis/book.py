@@ -4,32 +4,38 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from estimators.moments import STRANDS
-from mc.analysis.greeks import NAMES, greeks_of
+from mc import show
+from mc.analysis.greeks import NAMES, greeks_after
 from mc.analysis.journal import Journal
 from mc.analysis.many import Priced, place, price_many
 from mc.analysis.positions import SHARES, Positions
+from mc.blas import one_blas_thread
+from mc.display import Displayed
 from mc.errors import BackendError, JobError
 from mc.job import Job
 from mc.jobfile import load_sections
 from mc.keys import Sections, sections_of
 from mc.market.options import Reader
-from mc.tables.writing import TABLES, output_path, write_table
+from mc.tables.writing import TABLES, is_workbook, output_path, write_table
+from mc.text import finite
 
 Record = dict[str, Any]
+MOST_NOTES = 10  # of the rows' own, repeated for the whole book
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Book:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Book(Displayed):
     table: pd.DataFrame
     total: float  # of the rows that have a price
     std_error: float
@@ -41,6 +47,14 @@ class Book:
     seconds: float
     notes: tuple[str, ...]
 
+    _headline: ClassVar[tuple[str, ...]] = "total", "std_error", "table", "failed"
+
+    def _rows(self) -> list[show.Row]:
+        return show.total_rows(self)
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
+
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
@@ -49,9 +63,10 @@ class Book:
 
 def records(table: pd.DataFrame) -> list[Any]:
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return list(json.loads(json.dumps(rows, default=str)))
+    return list(finite(json.loads(json.dumps(rows, default=str))))
 
 
+@one_blas_thread()
 def book(
     source: Any,
     job: Job | Sections | str | os.PathLike[str] | None = None,
@@ -71,28 +86,32 @@ def book(
     source, job = (Path(x) if isinstance(x, str | os.PathLike) else x for x in (source, job))
     positions = Positions(source, _defaults(job), Reader(**reader))
     path = None if out is None else output_path(out, TABLES)
-    journal = Journal(path and path.with_name(f"{path.name}.journal"), f"greeks={greeks}")
+    journal = Journal(path, f"greeks={greeks}")
     rows, pending, histories = _plan(positions, journal)
     path = path and output_path(path, TABLES, [source, job, *histories])
     done, reused = journal.found, sum(key in journal.found for key in rows if isinstance(key, str))
     jobs = (
         (key, positions.job(row)) for key, (*_, row) in sorted(pending.items(), key=lambda x: x[1])
     )
-    for count, (key, priced) in enumerate(price_many(jobs, client), 1):
-        record = _record(priced, greeks, client)
-        if not record["error"]:
-            journal.keep(key, record)
-        done[key] = record | {"errors": np.array(record.get("errors", ()), np.float32)}
-        if progress:
-            progress(count / len(pending))
+    with _saying_what_is_saved(journal, rows, done):
+        for count, (key, priced) in enumerate(price_many(jobs, client), 1):
+            record = _record(priced, greeks, client)
+            if not record["error"]:
+                journal.keep(key, record)
+            done[key] = record | {"errors": np.array(record.get("errors", ()), np.float32)}
+            if progress:
+                progress(count / len(pending))
     found = [done[key] if isinstance(key, str) else key for key in rows]
     shares = [positions.shares(n) if "price" in each else np.nan for n, each in enumerate(found)]
-    table = _table(positions, found, shares, greeks)
+    added = _results(found, shares, greeks)
+    table, notes = _table(positions, positions.column, added), _notes(positions, found)
     total, error = float(table["value"].sum()), _total_error(found, shares)
     confidence = next((each["confidence"] for each in found if "price" in each), 0.95)
     width = error * float(stdtrit(STRANDS - 1, (1 + confidence) / 2))
     if path:
-        write_table(table, path)
+        column = positions.column_for_a_workbook if is_workbook(path) else positions.column
+        with _saying_what_is_saved(journal, rows, done):
+            notes += write_table(_table(positions, column, added), path)
         journal.discard()
     return Book(
         table=table,
@@ -104,8 +123,28 @@ def book(
         failed=sum(bool(each["error"]) for each in found),
         reused=reused,
         seconds=time.perf_counter() - started,
-        notes=_notes(positions, found),
+        notes=tuple(notes),
     )
+
+
+@contextmanager
+def _saying_what_is_saved(
+    journal: Journal, rows: list[Any], done: dict[str, Record]
+) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, JobError) as stop:
+        count = sum(isinstance(key, str) and key in done and not done[key]["error"] for key in rows)
+        if journal.path:
+            saved = (
+                f"{count:,} of {len(rows):,} rows are saved in {journal.path}, and the same "
+                "command goes on from there."
+            )
+        else:
+            saved = f"0 of {len(rows):,} rows are saved; with --out, a stopped run resumes."
+        if isinstance(stop, JobError):
+            raise type(stop)(f"{stop}. {saved}") from None
+        raise KeyboardInterrupt(f"Interrupted. {saved}") from None
 
 
 def _defaults(job: Any) -> Sections:
@@ -143,6 +182,8 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
     if isinstance(priced, JobError):
         return _fault(priced)
     run, late = priced.result, not priced.result.converged
+    if run.status == "interrupted":
+        return {"error": "interrupted"}
     record = {name: getattr(run, name) for name in ("price", "std_error", "confidence", "notes")}
     if run.status == "ended" and run.outcome:
         record["notes"] = (
@@ -153,7 +194,7 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
     record["errors"] = (priced.errors / (length or 1)).astype(np.float32).tolist()
     if greeks:
         try:
-            found = greeks_of(priced.prepared, client)
+            found = greeks_after(run, priced.prepared, client)
         except BackendError:
             raise
         except JobError as error:
@@ -161,6 +202,7 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
         if found.status == "interrupted":
             raise KeyboardInterrupt
         late |= not found.converged
+        record["notes"] = tuple(dict.fromkeys((*record["notes"], *found.notes)))
         for name in NAMES:
             greek = getattr(found, name)
             record |= {name: greek.value, f"{name}_std_error": greek.std_error}
@@ -178,9 +220,7 @@ def _total_error(found: list[Record], shares: list[float]) -> float:
     return float(np.linalg.norm(seen) + unseen)
 
 
-def _table(
-    positions: Positions, found: list[Record], shares: list[float], greeks: bool
-) -> pd.DataFrame:
+def _results(found: list[Record], shares: list[float], greeks: bool) -> dict[str, Any]:
     extra = [name + end for name in NAMES for end in ("", "_std_error")] * greeks
     added: dict[str, Any] = {
         name: np.array([each.get(name, np.nan) for each in found])
@@ -189,18 +229,25 @@ def _table(
     added["value"] = added["price"] * shares
     added["error"] = [each["error"] for each in found]
     added["notes"] = [" ".join(each.get("notes", ())) for each in found]
-    own: dict[str, Any] = {} if "id" in positions.roles else {"id": range(1, len(found) + 1)}
+    return added
+
+
+def _table(
+    positions: Positions, column: Callable[[int], Any], added: dict[str, Any]
+) -> pd.DataFrame:
+    own: dict[str, Any] = {} if "id" in positions.roles else {"id": range(1, len(positions) + 1)}
     for index, cells in enumerate(zip(*positions.rows, strict=True)):
         name = "id" if index == positions.roles.get("id") else positions.names[index]
         if name or any(cells):
             name = name or f"column {index + 1}"
             while name.lower() in added or name in own:
                 name += "_input"
-            own[name] = cells
-    return pd.DataFrame(own | added)
+            own[name] = column(index)
+    table = pd.DataFrame(own | added)
+    return table if positions.index is None else table.set_axis(positions.index)
 
 
-def _notes(positions: Positions, found: list[Record]) -> tuple[str, ...]:
+def _notes(positions: Positions, found: list[Record]) -> list[str]:
     notes = []
     if idle := [
         x for n, x in enumerate(positions.names) if x and n not in positions.roles.values()
@@ -213,4 +260,8 @@ def _notes(positions: Positions, found: list[Record]) -> tuple[str, ...]:
     if unpriced := sum("price" not in each for each in found):
         notes.append(f"The total leaves out {unpriced:,} of the {len(found):,} rows.")
     common = Counter(note for each in found for note in each.get("notes", ()))
-    return *notes, *(note for note, count in common.items() if count > len(found) / 2)
+    for note, count in common.most_common(MOST_NOTES):
+        notes.append(note if count > len(found) / 2 else f"In {count:,} of the rows: {note}")
+    if len(common) > MOST_NOTES:
+        notes.append("The column notes has more.")
+    return notes

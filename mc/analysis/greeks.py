@@ -4,22 +4,22 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from estimators import Estimate
 from estimators.interval import strand_error
-from mc import accuracy
+from mc import accuracy, show
 from mc.analysis.bumps import BASE, Difference, Move
 from mc.analysis.decided import Decided, decided, exercised, knocked_in
 from mc.analysis.markets import REFITS, Markets
 from mc.blas import one_blas_thread
 from mc.errors import BackendError, stopped_by
-from mc.job import Job
+from mc.job import Job, with_keys
 from mc.prepare import Ended, Prepared, prepare
 from mc.pricing import batches
-from mc.result import Answer, Status
+from mc.result import Answer, Result, Status
 from mc.task import BLOCK
 from paths.portable import Array
 
@@ -56,6 +56,11 @@ class Greeks(Answer):
     converged: bool
     status: Status
     seconds: float
+
+    _headline: ClassVar[tuple[str, ...]] = "price", *NAMES, "status"
+
+    def _rows(self) -> list[show.Row]:
+        return [*show.greek_rows(self), ("Status", self.status), *show.inputs(self)]
 
 
 def greeks(
@@ -111,6 +116,13 @@ def greeks_of(
         **found,
         **replace(living, job=prepared.job).context(*notes),
     )
+
+
+def greeks_after(run: Result, prepared: Prepared | Ended, client: Any) -> Greeks:
+    """In the time that the job's price has left of its `max_seconds`."""
+    left = max(prepared.job.simulation.max_seconds - run.seconds, 1e-3)
+    job = with_keys(prepared.job, "simulation", max_seconds=left)
+    return greeks_of(replace(prepared, job=job), client)
 
 
 def _known(prepared: Prepared | Ended, fate: Decided, status: Status) -> Greeks:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import brentq
 
+from mc import show
 from mc.analysis.curve import CLEAR, Curve, NoTimeLeftError, weight_of
 from mc.blas import one_blas_thread
 from mc.errors import BackendError, JobError, stopped_by
@@ -32,6 +33,11 @@ class ImpliedVol(Answer):
     converged: bool
     seconds: float
     status: Status = "converged"
+
+    _headline: ClassVar[tuple[str, ...]] = "price", "volatilities", "std_errors", "status"
+
+    def _rows(self) -> list[show.Row]:
+        return [*show.implied_rows(self), *show.inputs(self)]
 
 
 @one_blas_thread()

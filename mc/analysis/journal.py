@@ -2,42 +2,90 @@
 
 import hashlib
 import json
-from contextlib import suppress
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mc.errors import JobError
 from mc.job import Job
 from mc.version import fingerprint
 
+LONGEST_NAME = 255  # bytes, on the usual file systems
+
 
 class Journal:
-    def __init__(self, path: Path | None, variant: str) -> None:
-        self._path, self._salt = path, fingerprint() + variant
+    """A line holds a row's key and its record, which carries a checksum of both."""
+
+    def __init__(self, out: Path | None, variant: str) -> None:
+        self.path, self._salt = out and _beside(out), fingerprint() + variant
         self._contents = cache(_digest_of)
         self.found: dict[str, Any] = {}
-        if path and path.is_file():
-            with path.open("rb+") as file:
-                for line in file:
-                    with suppress(ValueError, TypeError):  # a kill may have cut the line
-                        self.found.update([json.loads(line)])
-                file.write(b"\n")
+        if self.path and os.path.lexists(self.path):
+            if not self.path.is_file():
+                raise JobError(
+                    f"{self.path} is where the finished rows are kept, but it is no file; "
+                    "move it away, or choose another --out"
+                )
+            with self._opened("rb+") as file:
+                self.found.update(filter(None, map(_verified, file)))
+                file.write(b"\n")  # a kill may have cut the last line
 
     def key(self, job: Job) -> str:
         """Threads and time limits change no finished result."""
         terms = job.model_dump_json(exclude={"simulation": {"threads", "max_seconds"}})
         history = job.market.history
         data = self._contents(history) if isinstance(history, Path) else _frame_digest(history)
-        return hashlib.sha256(f"{self._salt}{terms}{data}".encode()).hexdigest()[:32]
+        return _digest(f"{self._salt}{terms}{data}")
 
-    def keep(self, key: str, record: Any) -> None:
-        if self._path:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(json.dumps([key, record]) + "\n")
+    def keep(self, key: str, record: dict[str, Any]) -> None:
+        if self.path:
+            line = json.dumps([key, record | {"check": _checksum(key, record)}]) + "\n"
+            with self._opened("ab") as file:
+                file.write(line.encode())
 
     def discard(self) -> None:
-        if self._path:
-            self._path.unlink(missing_ok=True)
+        if self.path:
+            with suppress(OSError):  # what is left over does no harm
+                self.path.unlink()
+
+    @contextmanager
+    def _opened(self, mode: str) -> Iterator[Any]:
+        assert self.path
+        try:
+            with self.path.open(mode) as file:
+                yield file
+        except OSError as error:
+            raise JobError(
+                f"{self.path}: cannot keep the finished rows there ({error.strerror}); "
+                "make room on the disk, or choose another --out"
+            ) from None
+
+
+def _beside(out: Path) -> Path:
+    name = f"{out.name}.journal"
+    if len(os.fsencode(name)) > LONGEST_NAME:
+        name = f"{out.name[:40]}-{_digest(out.name)}.journal"
+    return out.with_name(name)
+
+
+def _verified(line: bytes) -> tuple[str, dict[str, Any]] | None:
+    """None for a line that was cut, damaged or edited."""
+    with suppress(ValueError, TypeError, RecursionError):
+        key, record = json.loads(line)
+        if isinstance(record, dict) and record.pop("check", None) == _checksum(key, record):
+            return str(key), record
+    return None
+
+
+def _checksum(key: str, record: dict[str, Any]) -> str:
+    return _digest(json.dumps([key, record]))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:32]
 
 
 def _digest_of(path: Path) -> str:

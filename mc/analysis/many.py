@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +78,15 @@ def _finished(waiting: dict[Pricing, Any], client: Any) -> Iterator[tuple[Any, P
                         yield waiting.pop(pricing), Priced(result, errors, pricing.prepared)
                     if len(waiting) < RESTART * len(running):
                         break
-        except BackendError:
+        except (KeyboardInterrupt, BackendError):
+            for pricing in [x for x in waiting if x.samples]:  # these are the estimates so far
+                result = replace(
+                    pricing.result("interrupted"), converged=False, status="interrupted"
+                )
+                yield (
+                    waiting.pop(pricing),
+                    Priced(result, pricing.latest()[1].errors, pricing.prepared),
+                )
             raise
         except JobError as error:
             for pricing in list(waiting):

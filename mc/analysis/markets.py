@@ -60,8 +60,8 @@ class Markets:
         simulation = self._simulation
         if self.seconds > simulation.max_seconds + GRACE:
             raise JobError(
-                f"simulation.max_seconds = {simulation.max_seconds:g} is too short even to set up "
-                "this job's bumped markets; raise it"
+                "simulation.max_seconds is too short even to set up the bumped markets of this "
+                "job's Greeks; raise it"
             )
         job = with_keys(
             market.job,

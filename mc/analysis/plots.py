@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from mc.errors import JobError
 from mc.result import Result
 from mc.tables.writing import whole_file
+from mc.text import printable
 from paths.portable import Array
 
 try:
@@ -94,7 +95,7 @@ def swept(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
         names = [case] * (cases > 1 or not second) + [
             f"{_name(keys[-1])} {x}".removesuffix(".0") for x in second
         ]
-        _curve(axes[0], rows, keys[0], ", ".join(map(str, names)), shade, len(curves) == 1)
+        _curve(axes[0], rows, keys[0], " " + ", ".join(map(str, names)), shade, len(curves) == 1)
     if gaps:
         rows = curves[0][1]
         gap, low, high = (rows["reference"] - rows[x] for x in ("price", "ci_high", "ci_low"))
@@ -107,10 +108,13 @@ def swept(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
         )
     axes[0].set_ylabel("Price per share")
     axes[-1].set_xlabel(_name(keys[0]))
+    # Matplotlib leaves out a label that starts with an underscore, so each got a space in front.
     if len(curves) > 6:
-        figure.legend(loc="outside right center", fontsize="small")
+        legend = figure.legend(loc="outside right center", fontsize="small")
     else:
-        axes[0].legend()
+        legend = axes[0].legend()
+    for entry in legend.get_texts():
+        entry.set_text(printable(entry.get_text().removeprefix(" ")))
     return figure
 
 
@@ -140,7 +144,9 @@ def _surfaces(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
     figure.get_layout_engine().set(w_pad=0.35, h_pad=0.2)  # type: ignore[union-attr, call-arg]
     for number, (case, rows) in enumerate(cases, 1):
         grid = rows.pivot(index=keys[1], columns=keys[0], values=value).astype(float)
-        axes: Any = figure.add_subplot(lines, columns, number, projection="3d", title=str(case))
+        axes: Any = figure.add_subplot(
+            lines, columns, number, projection="3d", title=printable(str(case))
+        )
         x, y = np.meshgrid(grid.columns, grid.index)
         axes.plot_surface(x, y, grid.to_numpy(), cmap="viridis", edgecolor="white", linewidth=0.2)
         axes.set(xlabel=_name(keys[0]), ylabel=_name(keys[1]), zlabel="Price per share")

@@ -1,11 +1,13 @@
 """A book's file as rows, each a job and a number of shares."""
 
-import math
 import os
+import re
 from collections.abc import Callable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from mc.errors import JobError
 from mc.files import parse_toml
@@ -16,7 +18,8 @@ from mc.tables.cells import dates_in, numbers_in
 from mc.tables.sources import read_table
 from mc.tables.table import Layout, text
 
-MAX_ROWS = 100_000
+MAX_ROWS, MAX_SHARES = 100_000, 1e15
+PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,14}|-?(0|[1-9]\d*)\.\d*[1-9]")
 SHARES = {"quantity": 1, "contracts": 10_000}
 ALIASES = {
     **dict.fromkeys(["qty", "shares", "position", "jumlah", "kuantitas", "lembar"], "quantity"),
@@ -52,8 +55,11 @@ class Positions:
         for role, size in SHARES.items():
             if role in self.roles:
                 count = self._number(role, cell := self.rows[row][self.roles[role]])
-                if isinstance(count, str) or not math.isfinite(count):
-                    raise JobError(f'{role} is "{cell}"; give a number, negative if short')
+                if isinstance(count, str) or not abs(size * count) <= MAX_SHARES:
+                    raise JobError(
+                        f'{role} is "{cell[:60]}"; give a number, negative if short, of at most '
+                        "1e15 shares"
+                    )
                 return float(size * count)
         return 1.0
 
@@ -78,12 +84,52 @@ class Positions:
         sections.setdefault("market", {})
         return Job(**sections)
 
+    def column(self, index: int) -> Any:
+        """As it came: with its type from a DataFrame, and otherwise as text."""
+        if self.index is not None and self._originals:
+            values = self._originals[index]
+            return pd.Series(values.array.take(self._places), dtype=values.dtype)
+        return [
+            str(cell) if isinstance(cell, float) and not cell.is_integer() else row[index]
+            for cell, row in zip(self._typed(index), self.rows, strict=True)
+        ]
+
+    def column_for_a_workbook(self, index: int) -> Any:
+        """Text becomes a number where it was read as one, or where nothing is lost by that."""
+        if self.index is not None:
+            return self.column(index)
+        cells = [row[index] for row in self.rows]
+        if any(_kind(role) == "number" for role, place in self.roles.items() if place == index):
+            values = list(map(self._number_or_text, cells))
+        elif self._originals:
+            values = [
+                x if x is not None else y for x, y in zip(self._typed(index), cells, strict=True)
+            ]
+        elif all(PLAIN_NUMBER.fullmatch(cell) and len(cell) < 16 for cell in cells if cell):
+            values = [float(cell) if cell else None for cell in cells]
+        else:
+            values = list(cells)
+        return pd.Series(values, dtype=object)
+
+    def _typed(self, index: int) -> list[Any]:
+        if not self._originals:
+            return [None] * len(self)
+        return [self._originals[index][place] for place in self._places]
+
+    def _number_or_text(self, cell: str) -> Any:
+        try:
+            return self._number("", cell)
+        except JobError:
+            return cell
+
     def _read(self, source: Any, options: Reader) -> None:
         table = read_table(source, Layout(lambda name: bool(_role(name)), numeric=False), options)
         if len(table.rows) > MAX_ROWS:
             raise JobError(f"it is past a book's limit of {MAX_ROWS:,} rows; split it")
-        rows = zip(*(map(text, cells.to_pylist()) for cells in table.cells), strict=True)
-        self.rows = [row for row in rows if any(row)]
+        rows = list(zip(*(map(text, cells.to_pylist()) for cells in table.cells), strict=True))
+        self._places = [place for place, row in enumerate(rows) if any(row)]
+        self.rows, self._originals = [rows[place] for place in self._places], table.originals
+        self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
         self.names = [" ".join(filter(None, labels)) for labels in table.labels]
         self._width = table.form.get("named", len(self.names))
         self.roles = _roles(self.names)

@@ -3,16 +3,20 @@
 import json
 import os
 from base64 import b64encode
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from html import escape
 from typing import Any
 
 from mc import show
 from mc.analysis import samples
-from mc.analysis.greeks import greeks_of
+from mc.analysis.greeks import greeks_after
+from mc.blas import one_blas_thread
+from mc.display import html, html_table, html_text
 from mc.engine import completed, settled, simulate
+from mc.errors import JobError
 from mc.job import Job
-from mc.prepare import Ended, prepare
+from mc.prepare import Ended, Prepared, prepare
 from mc.pricing import Pricing
 from mc.result import Result
 from mc.tables.writing import output_path, whole_file
@@ -33,6 +37,7 @@ section { break-inside: avoid }
 """
 
 
+@one_blas_thread()
 def report(
     job: Job, out: str | os.PathLike[str], *, title: str | None = None, client: Any = None
 ) -> Result:
@@ -41,6 +46,7 @@ def report(
 
     prepared = prepare(job)
     path = output_path(out, (".html", ".htm"), [job.market.history])
+    doubts: list[str] = []
     if isinstance(prepared, Ended):
         run, parts = settled(prepared), []
     else:
@@ -54,14 +60,25 @@ def report(
         steps.append(last := simulate(pricing, watch, client))
         if (run := completed(pricing, last, client)).status == "interrupted":
             raise pricing.failure or KeyboardInterrupt
-        found = greeks_of(prepared, client)
-        rows = _table(show.greek_rows(found)) + _text(show.GREEKS_HELD)
-        late = [] if found.converged else [f"The Greeks stopped early ({found.status})."]
-        notes = [note for note in found.notes if note not in run.notes] + late
-        parts = [*_pictures(pricing, steps), _section("Greeks", rows, *map(_text, notes))]
+        greeks, doubts = _greeks(run, prepared, client)
+        parts = [*_pictures(pricing, steps), greeks]
     with whole_file(path) as draft:
         draft.write_text(_page(run, title or _title(run), parts), "utf-8", "replace")
-    return run
+    return replace(run, notes=(*run.notes, *doubts))
+
+
+def _greeks(run: Result, prepared: Prepared, client: Any) -> tuple[str, list[str]]:
+    """The page's section, and what is amiss with it."""
+    try:
+        found = greeks_after(run, prepared, client)
+    except JobError as error:  # the price still stands
+        doubt = f"The report has no Greeks: {error}."
+        return _section("Greeks", html_text(doubt)), [doubt]
+    doubts = [] if found.converged else [f"The report's Greeks stopped early ({found.status})."]
+    notes = [show.GREEKS_HELD, *(note for note in found.notes if note not in run.notes), *doubts]
+    return _section(
+        "Greeks", html_table(show.greek_rows(found)[1:]), *map(html_text, notes)
+    ), doubts
 
 
 def _title(run: Result) -> str:
@@ -77,19 +94,22 @@ def _title(run: Result) -> str:
 def _page(run: Result, title: str, parts: list[str]) -> str:
     ended = run.status == "ended"
     figure = f"{run.price:,.10g}" if ended else show.with_error(run.price, run.half_width)
+    label = "" if ended else html(f"; {show.half_width_label(run.confidence)}")
     warnings = [*run.notes, *[show.shortfall(run)] * (not run.converged)]
     body = [
         f"<h1>{escape(title)}</h1>",
-        f'<p class="price">{_signs(figure)} <span>per share</span></p>',
-        _table(show.outcome(run.outcome) if ended else show.price_rows(run)[1:]),
+        f'<p class="price">{html(figure)} <span>per share{label}</span></p>',
+        html_table(show.outcome(run.outcome) if ended else show.price_rows(run)[1:]),
         _gap(run),
-        _section("Notes", *map(_text, warnings)) if warnings else "",
-        _section("Terms", _table(show.inputs(run))),
+        _section("Notes", *map(html_text, warnings)) if warnings else "",
+        _section("Terms", html_table(show.inputs(run))),
         *parts,
         _section(
             "To reproduce it",
-            _table([*show.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]),
-            _text("Save this as job.toml, and run wma-mc price job.toml."),
+            html_table(
+                [*show.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]
+            ),
+            html_text("Save this as job.toml, and run wma-mc price job.toml."),
             f"<pre>{escape(_toml(run))}</pre>",
         ),
     ]
@@ -115,13 +135,13 @@ def _gap(run: Result) -> str:
     size = size if round(gap, places) else "the same"
     if not value.approximation:
         where = "inside" if run.ci_low <= value.price <= run.ci_high else "outside"
-        return _text(f"The reference, by {value.method}, gives {size}: {where} the interval.")
+        return html_text(f"The reference, by {value.method}, gives {size}: {where} the interval.")
     cause = (
         "It watches the spot at all times, as the papers do; the contract does not."
         if "continuous-spot" in value.approximation
         else f"It is the {value.approximation}."
     )
-    return _text(f"The reference, by {value.method}, gives {size}. {cause}")
+    return html_text(f"The reference, by {value.method}, gives {size}. {cause}")
 
 
 def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
@@ -130,7 +150,7 @@ def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
     def picture(heading: str, figure: Any, caption: str) -> str:
         data = b64encode(plots.encoded(figure, "png")).decode()
         image = f'<img alt="{heading}" src="data:image/png;base64,{data}">'
-        return _section(heading, image, _text(caption))
+        return _section(heading, image, html_text(caption))
 
     yield picture(
         "Convergence",
@@ -152,7 +172,7 @@ def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
         caption = "From a smaller sample than the price. The other paths run to expiry untouched."
         yield picture("Times of exercise and of hits", figure, caption)
     else:
-        yield _section("Times of exercise", _text("No sampled path ended before expiry."))
+        yield _section("Times of exercise", html_text("No sampled path ended before expiry."))
 
 
 def _toml(run: Result) -> str:
@@ -176,16 +196,3 @@ def _toml(run: Result) -> str:
 
 def _section(heading: str, *parts: str) -> str:
     return "\n".join([f"<section><h2>{heading}</h2>", *parts, "</section>"])
-
-
-def _text(words: str) -> str:
-    return f"<p>{_signs(words)}</p>"
-
-
-def _table(rows: Iterable[show.Row]) -> str:
-    lines = (f"<tr><th>{escape(label)}</th><td>{_signs(text)}</td></tr>" for label, text in rows)
-    return "\n".join(["<table>", *lines, "</table>"])
-
-
-def _signs(words: str) -> str:
-    return escape(words).replace(" +- ", " &plusmn; ")

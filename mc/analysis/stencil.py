@@ -18,11 +18,11 @@ class Stencil(NamedTuple):
 
     @classmethod
     def within(cls, size: float, room_below: float, room_above: float) -> "Stencil":
-        """Central if there is room. If not it is shifted, and halved, for it is less exact then."""
+        """Central if there is any room. If not it is shifted, and narrower, being less exact."""
         central = min(size, room_below / 2, room_above / 2)
-        if central >= size / 2:
+        if central >= size / 24:
             return cls(central)
-        size = min(size / 2, (room_below + room_above) / POINTS)
+        size = min(size / 4, (room_below + room_above) / POINTS)
         if room_below < room_above:
             return cls(size, int(min(room_below / size, 2)))
         return cls(size, POINTS - 1 - int(min(room_above / size, 2)))

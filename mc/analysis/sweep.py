@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ import pandas as pd
 from mc.accuracy import RELATIVE_TOLERANCE
 from mc.analysis.book import records
 from mc.analysis.many import place, price_many
+from mc.blas import one_blas_thread
+from mc.display import Displayed
 from mc.engine import reference_of
-from mc.errors import JobError
+from mc.errors import BackendError, JobError
 from mc.files import parse_toml
 from mc.job import Job, Sweeping
 from mc.keys import Sections, all_keys, full_key, nested, overlaid, sections_of, takes
@@ -27,14 +29,23 @@ from mc.tables.writing import PICTURES, TABLES, output_path, write_table
 
 MAX_POINTS = 10_000
 SIMULATED = "price", "std_error", "ci_low", "ci_high"
+UNFINISHED = {
+    "time limit": "stopped short of its target; raise simulation.max_seconds",
+    "interrupted": "stopped short of its target: the sweep was interrupted",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Displayed):
     table: pd.DataFrame  # a row for each point of each case
     keys: tuple[str, ...]
     failed: int  # points with a message in `error`
     notes: tuple[str, ...]
+
+    _headline: ClassVar[tuple[str, ...]] = "keys", "table", "failed"
+
+    def _frame(self) -> pd.DataFrame:
+        return self.table
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -51,12 +62,14 @@ class Sweep:
         """The table as CSV or XLSX, or the figure as PNG, SVG or PDF."""
         checked = output_path(path, TABLES + PICTURES)
         if checked.suffix.lower() in TABLES:
-            return write_table(self.table, checked)
-        from mc.analysis.plots import save
+            write_table(self.table, checked)
+        else:
+            from mc.analysis.plots import save
 
-        return save(self.figure(), checked)
+            save(self.figure(), checked)
 
 
+@one_blas_thread()
 def sweep(
     job: Job,
     over: dict[str, Any] | None = None,
@@ -81,20 +94,39 @@ def sweep(
             jobs[len(points) - 1] = _job_at(job, changes, keys)
         except JobError as error:
             points[-1]["error"] = str(error)
-    notes: dict[str, None] = {}
-    for count, (number, found, own) in enumerate(
-        (_simulated if plan.simulate else _solved)(jobs, client), 1
-    ):
-        points[number] |= found
-        notes |= dict.fromkeys(own)
-        if progress:
-            progress(count / len(jobs))
+    notes = _fill(points, jobs, (_simulated if plan.simulate else _solved)(jobs, client), progress)
     table = pd.DataFrame(points).reindex(
         columns=["case", *axes, *SIMULATED * plan.simulate, "reference", "approximation", "error"]
     )
     if table[SIMULATED[0] if plan.simulate else "reference"].isna().all():
         raise JobError(table["error"][0])
     return Sweep(table, tuple(axes), int(table["error"].astype(bool).sum()), tuple(notes)[:10])
+
+
+def _fill(
+    points: list[dict[str, Any]],
+    jobs: dict[int, Job],
+    results: Iterator[tuple[int, dict[str, Any], Any]],
+    progress: Callable[[float], None] | None,
+) -> list[str]:
+    """Returns the notes. After Ctrl-C or the loss of a back end, the points so far are kept."""
+    notes: dict[str, None] = {}
+    waiting = set(jobs)
+    try:
+        for number, found, own in results:
+            points[number] |= found
+            waiting.remove(number)
+            notes |= dict.fromkeys(own)
+            if progress:
+                progress(1 - len(waiting) / len(jobs))
+    except (KeyboardInterrupt, BackendError) as stop:
+        if not any(point.keys() & {"price", "reference"} for point in points):
+            raise
+        for number in waiting:
+            points[number]["error"] = "not reached: the sweep was interrupted"
+        cause = f": {stop}" if str(stop) else ""
+        return [f"The sweep was interrupted{cause}. Its points so far are kept.", *notes]
+    return list(notes)
 
 
 def _key(name: str) -> str:
@@ -156,8 +188,7 @@ def _simulated(jobs: dict[int, Job], client: Any) -> Iterator[tuple[int, dict[st
             continue
         run = priced.result
         found = {name: getattr(run, name) for name in SIMULATED} | _reference(run.reference)
-        late = "stopped short of its target; raise simulation.max_seconds"
-        yield number, found | {"error": late * (not run.converged)}, run.notes
+        yield number, found | {"error": UNFINISHED.get(run.status, "")}, run.notes
 
 
 def _to_one_tolerance(jobs: dict[int, Job], client: Any) -> dict[int, Job]:

@@ -1,17 +1,19 @@
 """The command line. Each command imports what it needs, so that `--help` is immediate."""
 
 import gc
-import json
 import logging
+import os
+import signal
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mc import __version__
+from mc import __version__, text
 from mc.cli import desk
-from mc.cli.flags import answer, json_option, reader_keys, reads_market, set_option, takes_job
+from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job
+from mc.cli.output import answer, say
 from mc.errors import JobError
 
 BAD_INPUT, ABORTED = 2, 130
@@ -22,10 +24,10 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except JobError as error:
-            click.echo(f"error: {error}", err=True)
+            say(f"error: {error}", err=True)
             sys.exit(BAD_INPUT)
-        except KeyboardInterrupt:
-            click.echo("Interrupted before there was a result.", err=True)
+        except KeyboardInterrupt as stop:
+            say(str(stop) or "Interrupted before there was a result.", err=True)
             sys.exit(ABORTED)
 
 
@@ -45,10 +47,22 @@ def run() -> None:
     # Collecting garbage among the libraries' objects, on import and at exit, costs half a second.
     gc.set_threshold(200_000)
     logging.disable(logging.ERROR)  # Dask logs tracebacks of failures that we report ourselves
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its threads spin from the import on
+    sys.unraisablehook = _unless_of_a_file
     try:
         main(prog_name="wma-mc")
+    except OSError as error:  # from a library's own files, such as its scratch space
+        say(f"error: {error}; check that path, and the room on the disk", err=True)
+        sys.exit(BAD_INPUT)
     finally:
         gc.freeze()
+
+
+def _unless_of_a_file(unraisable: "sys.UnraisableHookArgs") -> None:
+    """After a failed write, which we report, a library fails again as it closes its files."""
+    if not isinstance(unraisable.exc_value, OSError):
+        sys.__unraisablehook__(unraisable)
 
 
 for _command in desk.COMMANDS:
@@ -136,22 +150,24 @@ def doctor(scheduler: str | None, as_json: bool) -> None:
     from mc.doctor import examine
 
     report = examine(scheduler)
-    click.echo(json.dumps(report, indent=2) if as_json else show.sections(report))
+    say(text.as_json(report) if as_json else show.sections(report))
 
 
 @main.command()
 @click.argument("name", required=False)
 @json_option
 def example(name: str | None, as_json: bool) -> None:
-    """List the example jobs, or print one."""
+    """List the example jobs and files, or print one."""
     from mc.cli import examples
 
-    if name:
-        text = examples.text(name)
-        click.echo(json.dumps({"name": name, "job": text}) if as_json else text.rstrip())
+    if name and (sample := examples.sample_file(name)):
+        say(text.as_json({"name": name, "file": sample}) if as_json else sample.rstrip())
+    elif name:
+        job = examples.text(name)
+        say(text.as_json({"name": name, "job": job}) if as_json else job.rstrip())
     elif as_json:
-        click.echo(json.dumps({"examples": examples.titles()}, indent=2))
+        say(text.as_json({"examples": examples.titles(), "files": examples.FILE_TITLES}))
     else:
-        titles = examples.titles()
+        titles = examples.titles() | examples.FILE_TITLES
         for key, title in titles.items():
-            click.echo(f"{key:<{max(map(len, titles))}}  {title}")
+            say(f"{key:<{max(map(len, titles))}}  {title}")

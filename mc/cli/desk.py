@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from mc.cli.flags import answer, json_option, reader_options, set_option, takes_job
+from mc.cli.flags import json_option, reader_options, set_option, takes_job
+from mc.cli.output import answer
 from mc.errors import JobError
 
 BOOK_FLAGS = "encoding", "separator", "sheet", "header", "decimal", "date_order"
@@ -17,10 +18,11 @@ def greeks(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
     """Give delta, gamma, vega, theta and rho, with standard errors."""
     import mc
     from mc.cli import show_desk
+    from mc.cli.progress import share_bar
 
-    found = mc.greeks(mc.load(job, overrides))
-    short = f"Stopped early ({found.status}); these are the estimates so far."
-    answer(found, as_json, show_desk.greeks, short * (not found.converged))
+    with share_bar() as progress:
+        found = mc.greeks(mc.load(job, overrides), progress=progress)
+    answer(found, as_json, show_desk.greeks, show_desk.shortfall(found))
 
 
 @click.command("implied-vol")
@@ -30,9 +32,11 @@ def implied_vol(job: Path, overrides: tuple[str, ...], as_json: bool, price: flo
     """Find every volatility that gives a price."""
     import mc
     from mc.cli import show_desk
+    from mc.cli.progress import share_bar
 
-    found = mc.implied_vol(mc.load(job, overrides), price)
-    answer(found, as_json, show_desk.implied, "Stopped at the time limit." * (not found.converged))
+    with share_bar() as progress:
+        found = mc.implied_vol(mc.load(job, overrides), price, progress=progress)
+    answer(found, as_json, show_desk.implied, show_desk.shortfall(found))
 
 
 @click.command()
@@ -100,9 +104,13 @@ def sweep(
             import mc.analysis.plots  # it says at once if matplotlib is missing
     with share_bar() as progress:
         found = mc.sweep(loaded, axes, progress=progress)
-    for path in out:
-        found.save(path)
-    short = f"{found.failed:,} of {len(found.table):,} points failed; see the column error."
+    try:
+        for path in out:
+            found.save(path)
+    except JobError:
+        answer(found, as_json, lambda x: show_desk.sweep(x, ()))  # so that no point is lost
+        raise
+    short = f"{found.failed:,} of {len(found.table):,} points are not done; see the column error."
     answer(found, as_json, lambda x: show_desk.sweep(x, out), short * bool(found.failed))
 
 

@@ -1,10 +1,16 @@
-"""The jobs of `configs/`."""
+"""The jobs of `configs/`, and its sample files."""
 
 import json
 import re
 from pathlib import Path
 
 from mc.errors import JobError
+
+FILE_TITLES = {
+    "book": "A file of positions, for wma-mc book.",
+    "bars": "A file of made-up bars, for wma-mc replay and calibrate.",
+}
+FILES = {"book": "book.csv", "bars": "synthetic-bars.csv", "synthetic-bars": "synthetic-bars.csv"}
 
 
 def folder() -> Path:
@@ -19,11 +25,17 @@ def titles() -> dict[str, str]:
     return {file.stem: file.read_text("utf-8").partition("\n")[0].lstrip("# ") for file in files}
 
 
+def sample_file(name: str) -> str | None:
+    file = FILES.get(name.lower().removesuffix(".csv"))
+    return file and (folder() / file).read_text("utf-8")
+
+
 def text(name: str) -> str:
     """The job, with its history's full path so that it runs from any folder."""
     name = name.lower().removesuffix(".toml")
     if name not in titles():
-        raise JobError(f"there is no example {name}; use one of {', '.join(titles())}")
+        names = ", ".join(titles() | FILE_TITLES)
+        raise JobError(f"there is no example {name}; use one of {names}")
     return re.sub(
         r'^history = "(.*?)"',
         lambda key: f"history = {json.dumps((folder() / key[1]).as_posix(), ensure_ascii=False)}",

@@ -1,7 +1,5 @@
 """What the commands share: their options, and how they answer."""
 
-import json
-import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -9,8 +7,6 @@ from typing import Any
 import click
 
 from mc.errors import JobError
-
-PARTIAL = 3
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(
@@ -20,16 +16,6 @@ set_option = click.option(
     metavar="KEY=VALUE",
     help="Override a key of the job, or unset it with KEY=; may be repeated.",
 )
-
-
-def answer(found: Any, as_json: bool, for_a_person: Callable[[Any], str], short: str = "") -> None:
-    """`short` says why the result is partial, if it is."""
-    click.echo(json.dumps(found.as_dict(), indent=2) if as_json else for_a_person(found))
-    for note in found.notes:
-        click.echo(f"note: {note}", err=True)
-    if short:
-        click.echo(short, err=True)
-        sys.exit(PARTIAL)
 
 
 def takes_job(command: Callable[..., None]) -> Callable[..., None]:

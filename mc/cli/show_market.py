@@ -1,18 +1,8 @@
 """Replays and calibrations for a person to read."""
 
-from typing import Any
-
 from mc.market.calibrate import Calibration
 from mc.market.replay import Replay
-from mc.show import Row, outcome, reading, table, with_error
-
-LABELS = {
-    "volatility": "Volatility",
-    "drift": "Drift",
-    "overnight_share": "Overnight share",
-    "exchange_volatility": "Exchange's, in %",
-    "hurst": "Hurst index",
-}
+from mc.show import calibration_rows, outcome, reading, table
 
 
 def replay(answer: Replay) -> str:
@@ -33,28 +23,4 @@ def replay(answer: Replay) -> str:
 
 
 def calibration(answer: Calibration) -> str:
-    errors = answer.std_errors
-    rows: list[Row] = [
-        (label, _figure(value, errors[key]))
-        for key, label in LABELS.items()
-        if (value := getattr(answer, key)) is not None
-    ]
-    if answer.mfbm and answer.mfbm["beta"]:
-        rows.append(("MFBM", _figures(answer.mfbm, errors["mfbm"])))
-    if answer.volume and answer.volume["dispersion"] is not None:
-        keys = {key: answer.volume[key] for key in ("dispersion", "persistence")}
-        rows.append(("Volume", _figures(keys, errors["volume"])))
-    if (check := answer.normality)["p_value"] is not None:
-        verdict = "not rejected" if check["normal"] else "rejected"
-        shape = f"skewness {check['skewness']:.2f}, excess kurtosis {check['excess_kurtosis']:.2f}"
-        rows.append(("Normality", f"{verdict} (p = {check['p_value']:.2g}), {shape}"))
-    span = f"{answer.returns:,} returns, {answer.start} to {answer.end}; +- is one standard error"
-    return table([*rows, ("From", span)], reading(answer.reading)) + "\n\n" + answer.toml.rstrip()
-
-
-def _figure(value: float, error: float | None) -> str:
-    return with_error(value, error) if error else f"{value:.5g}"
-
-
-def _figures(values: dict[str, Any], errors: dict[str, Any]) -> str:
-    return ", ".join(f"{key} {_figure(value, errors[key])}" for key, value in values.items())
+    return table(calibration_rows(answer), reading(answer.reading)) + "\n\n" + answer.toml.rstrip()

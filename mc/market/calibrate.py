@@ -3,12 +3,15 @@
 import math
 from dataclasses import asdict, dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from estimators.jackknife import Fitted
+from mc import show
+from mc.blas import one_blas_thread
+from mc.display import Displayed
 from mc.errors import JobError
 from mc.market.estimates import Activity, activity, exchange_volatility, variation
 from mc.market.request import open_tape
@@ -21,8 +24,8 @@ from paths.portable import Array
 NO_MEMORY = {"hurst": 0.5, "alpha": 1.0, "beta": 0.0}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Calibration:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Calibration(Displayed):
     """A figure is None where the file cannot give it."""
 
     volatility: float
@@ -41,6 +44,11 @@ class Calibration:
     excluded: list[dict[str, Any]]  # each a reason, and its dates
     reading: dict[str, Any]  # how the file was understood
     notes: tuple[str, ...]
+
+    _headline: ClassVar[tuple[str, ...]] = "volatility", "drift", "returns", "start", "end"
+
+    def _rows(self) -> list[show.Row]:
+        return [*show.calibration_rows(self), *show.reading(self.reading)]
 
     @property
     def toml(self) -> str:
@@ -67,6 +75,7 @@ class Calibration:
         return values | {"toml": self.toml, "notes": list(self.notes)}
 
 
+@one_blas_thread()
 def calibrate(
     source: Any,
     *,

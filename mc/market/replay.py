@@ -3,11 +3,14 @@
 from dataclasses import asdict, dataclass
 from datetime import datetime, time
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from mc import show
+from mc.blas import one_blas_thread
 from mc.contracts.call_or_put import CallOrPut
+from mc.display import Displayed
 from mc.errors import JobError
 from mc.job import Job
 from mc.market.outcome import outcome
@@ -21,12 +24,20 @@ from mc.tables.times import SECOND
 from paths.timetable import trading_days
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Displayed):
     publications: pd.DataFrame  # time, wma, and the window's volume and rows
     outcome: Outcome | None  # of the job's contract
     reading: dict[str, Any]  # how the file was understood
     notes: tuple[str, ...]
+
+    _headline: ClassVar[tuple[str, ...]] = "publications", "outcome"
+
+    def _rows(self) -> list[show.Row]:
+        return [*show.reading(self.reading), *show.outcome(self.outcome)]
+
+    def _frame(self) -> pd.DataFrame:
+        return self.publications
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -39,6 +50,7 @@ class Replay:
         }
 
 
+@one_blas_thread()
 def replay(
     source: Any,
     *,
@@ -112,7 +124,7 @@ def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]
     if contract.life is None:
         expiry = expiry_of(contract, schedule, start)
     else:
-        days = job.schedule.days or max(1, round(tape.hours.days_per_year * contract.life))
+        days = job.schedule.days or tape.hours.days_in(contract.life)
         expiry = next(
             islice(trading_days(start.date(), schedule.closed, tape.hours), days - 1, None)
         )

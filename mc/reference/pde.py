@@ -108,6 +108,10 @@ def _step(
     for i in range(last + 1):
         below = variance * bend[0, i] + growth * slope[0, i]
         above = variance * bend[1, i] + growth * slope[1, i]
+        if len(floor) and 0 < i < last and min(below, above) < 0:
+            # Where the drift outruns the variance, SOR would diverge: spread just enough.
+            extra = -min(below / bend[0, i], above / bend[1, i])
+            below, above = below + extra * bend[0, i], above + extra * bend[1, i]
         centre = -(below + above + interest)
         change = (
             below * values[max(i - 1, 0)] + centre * values[i] + above * values[min(i + 1, last)]

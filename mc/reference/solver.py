@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.errors import JobError
+from mc.reference.law import drift_layer
 from mc.reference.pde import Mesh, Timeline
 from mc.reference.tree import Forward, Tree
 from mc.result import Value
@@ -24,6 +25,7 @@ NAMES = {
 Method = Literal["crank-nicolson", "implicit", "explicit", "binomial"]
 WIDTH = 6.5  # standard deviations on either side
 NODES, STEPS = 100, 25  # on the coarsest mesh
+NARROWEST = 0.3  # of a usual cell, under the explicit scheme
 SETTLED, COARSE = 2e-8, 1e-6  # errors, as shares of the spot: the aim, and what earns a warning
 MAX_WORK, MAX_NODES, STEP_COST = 4e9, 10**6, 1000  # nodes x steps; a step costs as many nodes
 DEFAULT_WORK = 6e7
@@ -90,11 +92,12 @@ def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
     growth = 2 if method == "crank-nicolson" else 4  # the error is then a quarter at each level
     steps = _first_steps(problem, scenario, method)
     settled = FREE_SETTLED if problem.free else SETTLED
+    settled *= _scale(problem, scenario) / min(scenario.deviation, 1)
     work = DEFAULT_WORK / (
         SWEEP_COST if problem.projected and growth == 2 else 1 + 2 * problem.free
     )
     while error > settled * scenario.spot:
-        nodes = _graded_prices(problem, scenario, 2**level)
+        nodes = _graded_prices(problem, scenario, method, 2**level)
         timeline = _timeline(problem, scenario, steps, growth**level)
         if len(better) > 1 and (len(nodes) + STEP_COST) * len(timeline.times) > work:
             break
@@ -123,15 +126,24 @@ def _range(problem: Problem, scenario: Scenario) -> tuple[float, float]:
     return min(max(low, floor), 0), max(min(high, math.log(problem.high / spot)), 0)
 
 
-def _graded_prices(problem: Problem, scenario: Scenario, fineness: int) -> Array:
+def _scale(problem: Problem, scenario: Scenario) -> float:
+    """The distance in log price over which values bend. A strong drift thins it for exercise."""
+    return min(scenario.deviation, 1, 8 * drift_layer(scenario) if problem.free else 1)
+
+
+def _graded_prices(problem: Problem, scenario: Scenario, method: str, fineness: int) -> Array:
     """Densest at the spot, with a node on each level, and the same shape at every fineness."""
-    (low, high), scale = _range(problem, scenario), min(scenario.deviation, 1)
-    marks = [low, high]
-    for x in (*np.log(np.divide(problem.levels, scenario.spot)), 0.0):
-        if low < x < high and min(abs(x - mark) for mark in marks) > 1e-7 * scale:
+    (low, high), scale = _range(problem, scenario), _scale(problem, scenario)
+    first, last, *levels = np.arcsinh(
+        np.r_[low, high, np.log(np.divide(problem.levels, scenario.spot)), 0.0] / scale
+    )
+    # The narrowest cell limits an explicit step, so there a level gives way to a close neighbour.
+    apart = NARROWEST * (last - first) / NODES if method == "explicit" else 1e-7
+    marks = [first, last]
+    for x in levels:
+        if first < x < last and min(abs(x - mark) for mark in marks) > apart:
             marks.append(x)
-    ends = np.arcsinh(np.sort(marks) / scale)
-    return scenario.spot * np.exp(scale * np.sinh(_divided(ends, NODES, fineness)))
+    return scenario.spot * np.exp(scale * np.sinh(_divided(np.sort(marks), NODES, fineness)))
 
 
 def _divided(ends: Array, count: float, fineness: int, bend: float = 1.0) -> Array:
@@ -172,7 +184,11 @@ def _first_steps(problem: Problem, scenario: Scenario, method: str) -> int:
     if method != "explicit":
         return least
     timeline = _timeline(problem, scenario, least, 1)
-    longest = Mesh(_graded_prices(problem, scenario, 1), timeline, method).longest_stable_step()
+    # A narrow cell binds in full only once it is divided; from then on the limit falls evenly.
+    meshes = {
+        n: Mesh(_graded_prices(problem, scenario, method, n), timeline, method) for n in (1, 4)
+    }
+    longest = min(n**2 * mesh.longest_stable_step() for n, mesh in meshes.items())
     steps = max(least, math.ceil(1.5 * least * np.diff(timeline.times).max() / longest))
     if 16 * steps * (4 * NODES + STEP_COST) > MAX_WORK / 4:
         raise JobError(

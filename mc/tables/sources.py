@@ -65,7 +65,7 @@ def _only_member(archive: zipfile.ZipFile) -> bytes:
 def _from_workbook(data: bytes, layout: Layout, options: Reader) -> Table:
     import openpyxl
 
-    def rows_of(sheet: Any, most: int | None = None) -> list[list[str]]:
+    def rows_of(sheet: Any, most: int | None = None, as_cell: Any = text) -> list[list[Any]]:
         sheet.reset_dimensions()  # some programs state a wrong size
         rows, count = [], 0
         for row in sheet.iter_rows(values_only=True, max_row=most):
@@ -73,7 +73,7 @@ def _from_workbook(data: bytes, layout: Layout, options: Reader) -> Table:
                 raise JobError(
                     f"it is past a workbook's limit of {MAX_WORKBOOK_CELLS:,} cells; save it as CSV"
                 )
-            rows.append(list(map(text, row)))
+            rows.append(list(map(as_cell, row)))
         return rows
 
     def score(sheet: Any) -> int:
@@ -96,8 +96,9 @@ def _from_workbook(data: bytes, layout: Layout, options: Reader) -> Table:
         if len(chosen) != 1:
             titles = ", ".join(sheet.title for sheet in chosen or sheets)
             raise JobError(f"choose one of its sheets ({titles}) with {option('sheet')}")
-        rows = rows_of(chosen[0])
+        rows, typed = rows_of(chosen[0]), []
         if not layout.numeric:  # a formula that no program has worked out must not pass for blank
+            typed = rows_of(chosen[0], as_cell=lambda value: value)
             raw = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[chosen[0].title]
             formulas = rows_of(raw)
             rows = [
@@ -109,7 +110,11 @@ def _from_workbook(data: bytes, layout: Layout, options: Reader) -> Table:
     cells = [pa.array(column, pa.string()) for column in labels_of(rows[header.stop :], width)]
     form = {"format": "xlsx", "sheet": chosen[0].title, "header": header.start + 1 if header else 0}
     numbers = np.arange(header.stop, len(rows)) + 1
-    return Table(labels_of(rows[header.start : header.stop], width), cells, numbers, form)
+    originals = [
+        [row[n] if n < len(row) else None for row in typed[header.stop :]] for n in range(width)
+    ]
+    labels = labels_of(rows[header.start : header.stop], width)
+    return Table(labels, cells, numbers, form, originals if typed else None)
 
 
 def _from_parquet(data: bytes) -> Table:
@@ -169,7 +174,8 @@ def _from_frame(frame: pd.DataFrame, kind: str) -> Table:
     labels = [
         () if numbered else tuple(map(text, n if isinstance(n, tuple) else [n])) for n in names
     ]
-    return Table(labels, list(map(arrow, columns)), np.arange(len(frame)) + 1, {"format": kind})
+    rows = np.arange(len(frame)) + 1
+    return Table(labels, list(map(arrow, columns)), rows, {"format": kind}, columns)
 
 
 def _plain(cells: Any) -> Any:

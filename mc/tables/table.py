@@ -54,6 +54,7 @@ class Table:
     cells: list[Any]
     rows: Array
     form: dict[str, Any] = field(default_factory=dict)  # how the file was understood
+    originals: list[Any] | None = None  # a book's columns, with the types that its source gave them
 
     def column(self, index: int) -> Column:
         name = " ".join(filter(None, self.labels[index]))[:60] or f"column {index + 1}"

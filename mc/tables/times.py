@@ -67,9 +67,15 @@ def _from_typed(column: Column) -> Times:
     seconds = _nanoseconds(cells.cast(pa.timestamp("s", zone), safe=False))
     column.refuse(np.abs(seconds) > LATEST // SECOND, REMEDY)
     cells = cells.cast(pa.timestamp("ns", zone))
-    if zone and not (_nanoseconds(pc.local_timestamp(cells[:100])) % DAY).any():
-        cells, zone = pc.local_timestamp(cells), None  # a day is the same in every zone
+    if zone and not (_on_the_wall(cells[:100]) % DAY).any():
+        return Times(_on_the_wall(cells), True, False, "typed")  # a day is the same in every zone
     return Times(_nanoseconds(cells), True, bool(zone), "typed")
+
+
+def _on_the_wall(cells: Any) -> Array:
+    """By pandas, for some versions of Arrow know no zone such as +07:00."""
+    walls = cells.to_pandas().dt.tz_localize(None)
+    return walls.to_numpy("M8[ns]").view(np.int64)
 
 
 def _from_text(column: Column, options: Reader, beside_date: bool) -> Times:

@@ -1,0 +1,74 @@
+"""`check_controls`: whether a contract's control variates have the mean that it claims."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from estimators.controls import regress
+from mc.blas import one_blas_thread
+from mc.display import Displayed
+from mc.engine import simulate
+from mc.errors import JobError
+from mc.job import Job, with_keys
+from mc.prepare import Ended, prepare
+from mc.pricing import Pricing
+
+MOST_PATHS, MOST_STEPS = 2**23, 2**30  # by default: a few seconds
+ALLOWED = 4  # standard errors
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ControlCheck(Displayed):
+    """Each control's sample mean, which should be 0, in the order of the contract's `controls`.
+
+    >>> mc.check_controls(job).passed
+    """
+
+    passed: bool  # every mean lies within four standard errors of 0
+    means: list[float]
+    std_errors: list[float]
+    unseen_bias: float  # of the price: what a wrong mean could add, and still be likely to pass
+    paths: int
+    notes: tuple[str, ...]
+
+    _headline: ClassVar[tuple[str, ...]] = "passed", "means", "std_errors", "unseen_bias"
+
+
+@one_blas_thread()
+def check_controls(job: Job, *, client: Any = None) -> ControlCheck:
+    """Simulate the controls alone, on the job's number of paths or else on some millions.
+
+    >>> assert mc.check_controls(job).passed
+    """
+    prepared = prepare(job)
+    if isinstance(prepared, Ended):
+        raise JobError("the contract has ended, so it has no controls to check; see mc.price")
+    paths = job.simulation.paths or min(MOST_PATHS, MOST_STEPS // prepared.scenario.grid.steps)
+    keys = {"paths": paths, "tolerance": None, "control_variates": True, "sampler": "random"}
+    pricing = Pricing(replace(prepared, job=with_keys(prepared.job, "simulation", **keys)))
+    pricing.reference = None
+    run, total = simulate(pricing, None, client), pricing.latest()[0]
+    count, mean, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
+    places = 1 + np.array(pricing.task.users_controls or range(len(scatter) - 1), int)
+    means, errors = mean[places], np.sqrt(scatter.diagonal()[places] / (count - 1) / count)
+    weights = regress(count, mean, scatter).weights[places]
+    notes = [
+        f"Control {number} has a mean of {value:.3g} +- {error:.2g} (standard error), and not 0; "
+        "correct the known value that it subtracts."
+        for number, (value, error) in enumerate(zip(means, errors, strict=True), 1)
+        if not abs(value) <= ALLOWED * error
+    ]
+    passed = not notes
+    if not len(places):
+        notes.append("The contract has no controls in this market, so nothing was checked.")
+    if not run.converged:
+        notes.append(f"The check stopped early ({run.status}), so it is less sharp.")
+    return ControlCheck(
+        passed=passed,
+        means=means.tolist(),
+        std_errors=errors.tolist(),
+        unseen_bias=float(ALLOWED * np.abs(weights) @ np.nan_to_num(errors)),
+        paths=run.paths,
+        notes=tuple(notes),
+    )
