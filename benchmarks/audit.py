@@ -41,7 +41,7 @@ def greeks(seeds, wanted):
                 runs[name] = pool.submit(greek_coverage, name, count, GREEK_PATHS)
         for name, run in runs.items():
             found = run.result(timeout=3000).values()
-            missed += (bad := min(share for share, _ in found) < 0.93)
+            missed += (bad := any(share < 0.93 for share, _ in found))
             figures = "".join(f"{share:>7.1%} ({width:4.1f})" for share, width in found)
             print(f"{name:<38}{figures}{'  MISSED' * bad}", flush=True)
     return missed

@@ -211,3 +211,20 @@ def test_the_command_shows_both_bounds():
 def test_bad_terms_are_named(changes, message):
     with pytest.raises(mc.JobError, match=message):
         mc.price(job(**changes))
+
+
+@pytest.mark.parametrize("volatility", [0.001, 0.003])
+def test_a_put_with_next_to_no_volatility_is_worth_the_perpetual_one(volatility):
+    case = job(
+        contract={"type": "vanilla", "right": "put", "strike": 100, "maturity": 0.5},
+        market={"spot": 100, "dividend_yield": 0.02},
+        model={"volatility": volatility},
+        simulation={"paths": 200_000},
+    ).replace(contract={"exercise": "american"})
+    drift = 0.03 / volatility**2 - 0.5
+    power = drift + (drift**2 + 0.1 / volatility**2) ** 0.5
+    perpetual = 100 / (1 + power) * (power / (1 + power)) ** power
+    run = mc.price(case)
+    assert -4 * run.std_error < perpetual - run.price < 4 * run.std_error + run.grid_bias
+    assert 4 * run.std_error + run.grid_bias < 0.15 * perpetual
+    assert run.reference.price == pytest.approx(perpetual, rel=1e-3)

@@ -1,6 +1,7 @@
 import os
 import signal
 import socket
+import time
 
 import pytest
 from helpers import bits, job, local_cluster, short
@@ -92,3 +93,47 @@ def test_a_worker_with_another_version(client):
         client.run(become, mc.__version__, workers=odd)
     with pytest.raises(mc.JobError, match="joined late"):
         cluster._work(("0.0.1", b""), range(1))
+
+
+def test_a_worker_on_another_python_is_sent_no_code(client, monkeypatch):
+    versions = client.get_versions()
+    next(iter(versions["workers"].values()))["host"]["python"] = "3.99.0.final.0"
+    monkeypatch.setattr(client, "get_versions", lambda: versions)
+    monkeypatch.setattr(client, "run", lambda *_, **__: pytest.fail("bytecode was sent"))
+    with pytest.raises(mc.JobError, match=r"Python 3\.99"):
+        mc.price(LONG, client=client)
+
+
+def test_a_slow_download_is_made_once(client, monkeypatch):
+    from distributed import Future
+
+    fetch, fetched = Future.result, []
+
+    def slowly(future, timeout=None):
+        assert timeout is None
+        fetched.append(future.key)
+        time.sleep(1.2 * future.key.startswith("_work"))
+        return fetch(future)
+
+    monkeypatch.setattr(Future, "result", slowly)
+    case = short(2, simulation={"paths": 4096})
+    assert bits(mc.price(case, client=client)) == bits(mc.price(case))
+    assert len(fetched) == len(set(fetched))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+def test_an_adaptive_cluster_starts_and_a_frozen_worker_meets_the_time_limit(impatient):
+    with local_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, wait_count=600)
+        case = short(2, simulation={"paths": 4096})
+        assert bits(mc.price(case, client=client)) == bits(mc.price(case))
+        (worker,) = client.run(os.getpid).values()
+        endless = case.replace(simulation={"paths": 1e12, "max_seconds": 2})
+        try:
+            run = mc.price(
+                endless, client=client, progress=lambda _: os.kill(worker, signal.SIGSTOP)
+            )
+        finally:
+            os.kill(worker, signal.SIGCONT)
+        assert (run.converged, run.status) == (False, "time limit")
+        assert any("frozen" in note for note in run.notes)

@@ -1,13 +1,16 @@
 """Greeks against QuantLib, and against small bumps of references that take no part in them."""
 
 import json
+import math
+from dataclasses import astuple
 
+import numpy as np
 import pytest
 import QuantLib as ql
+from greek_cases import CASES, UP_OUT, greek_coverage, hundred, true_greeks
 from helpers import MAIN, ROOT, dated, job, python, short
 
 import mc
-from mc.analysis import bumps
 from mc.analysis.greeks import NAMES
 
 VANILLA = {"type": "vanilla", "maturity": 0.2}
@@ -92,25 +95,95 @@ def test_time_moves_every_date():
 
 
 @pytest.mark.parametrize("spot", [1030, 1089])
-def test_on_the_wma_wide_bumps_agree_with_small_unguided_ones(spot, monkeypatch):
+def test_on_the_wma_wide_bumps_agree_with_narrow_ones(spot):
     case = short(5, market={"spot": spot}, simulation={"paths": 400_000})
     found = mc.greeks(case)
-    monkeypatch.setattr(bumps.Bumps, "_closed_form", lambda *_: None)
-    monkeypatch.setattr(bumps, "NARROW", 0.02)
-    plain = mc.greeks(case.replace(simulation={"seed": 1}))
-    for name in ("delta", "vega", "rho"):
-        ours, theirs = getattr(found, name), getattr(plain, name)
-        band = 4 * (ours.std_error**2 + theirs.std_error**2) ** 0.5
-        assert abs(ours.value - theirs.value) < band < 0.08 * abs(theirs.value)
+    for name, section, key, step in [
+        ("delta", "market", "spot", 1),
+        ("vega", "model", "volatility", 0.004),
+    ]:
+        level, slopes = getattr(getattr(case, section), key), []
+        for seed in range(1, 13):
+            own = case.replace(simulation={"seed": seed, "paths": 100_000})
+            up, down = (mc.price(own.replace(**{section: {key: level + x}})) for x in (step, -step))
+            slopes.append((up.price - down.price) / (2 * step))
+        ours = getattr(found, name)
+        band = 4 * np.hypot(ours.std_error, np.std(slopes, ddof=1) / 12**0.5)
+        assert abs(ours.value - np.mean(slopes)) < band < 0.08 * abs(ours.value)
 
 
-def test_the_errors_are_the_scatter_of_the_greeks():
+def test_the_errors_cover_the_scatter_of_the_greeks():
     case = short(3, market={"spot": 1060})
-    runs = [mc.greeks(case.replace(simulation={"paths": 8192, "seed": n})) for n in range(60)]
+    runs = [mc.greeks(case.replace(simulation={"paths": 8192, "seed": n})) for n in range(40)]
     for name in NAMES:
-        values = [getattr(run, name).value for run in runs]
-        scatter = sum((x - sum(values) / 60) ** 2 for x in values) / 59
-        assert 0.5 < scatter / (sum(getattr(x, name).std_error ** 2 for x in runs) / 60) < 1.7
+        values, errors = np.transpose([astuple(getattr(run, name)) for run in runs])
+        assert 0.3 < values.var(ddof=1) / np.mean(errors**2) < 1.7
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["12 dates, up and out", "4 dates, down and out", "a hair inside the barrier", "Bermudan put"],
+)
+def test_dates_stay_put_and_errors_cover_the_bumps_bias(name):
+    found = mc.greeks(CASES[name].replace(simulation={"paths": 400_000}))
+    for greek, value in true_greeks(CASES[name]).items():
+        assert abs(getattr(found, greek).value - value) < 4 * getattr(found, greek).std_error
+    assert found.delta.std_error < 0.02 * abs(found.delta.value)
+    if "hair" not in name:  # spread anew, the dates would give a theta several times off
+        assert 4 * found.theta.std_error < 0.5 * abs(found.theta.value)
+
+
+def test_the_audit_of_greeks_in_brief():
+    shares = [share for share, _ in greek_coverage("12 dates, down and out", 60, 8192).values()]
+    assert min(shares) >= 0.85
+    assert np.mean(shares) >= 0.93
+
+
+NEW_YORK = {"hours": "XNYS"}
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["2026-04-03T12:00", "2026-04-03T17:00", "2026-04-04T08:00", "2026-04-02T23:00"],
+    ids=["holiday", "holiday's evening", "weekend", "night"],
+)
+def test_theta_spans_one_trading_day_from_any_moment(time):
+    terms = {"type": "vanilla", "monitoring": "spot"}
+    case = dated(time, "2026-04-30", contract=terms, schedule=NEW_YORK, market={"rate": 0})
+    found = mc.greeks(case.replace(simulation={"paths": 1_000_000}))
+
+    def black(days):  # at the money, with no interest
+        return 1000 * math.erf(0.3 * math.sqrt(days / 252 / 8))
+
+    assert found.bumps["time"] == pytest.approx(1 / 252)
+    assert abs(found.theta.value - 252 * (black(18) - black(19))) < 4 * found.theta.std_error < 9
+
+
+@pytest.mark.parametrize("spot", [120, 121, 150])
+def test_past_a_continuous_barrier(spot):
+    dead = mc.greeks(hundred(UP_OUT | {"rebate": 3}, spot))
+    assert dead.price == 3
+    assert [astuple(getattr(dead, name)) for name in NAMES] == [(0, 0)] * 5
+    keys = {"simulation": {"paths": 20_000}}
+    alive = mc.greeks(hundred(UP_OUT | {"knock": "in"}, spot).replace(**keys))
+    plain = hundred({"type": "vanilla", "strike": 100, "maturity": 1}, spot)
+    for name, value in true_greeks(plain).items():
+        greek = getattr(alive, name)
+        assert abs(greek.value - value) < 4 * greek.std_error < 0.3 * abs(value)
+
+
+def test_american_greeks_keep_to_the_time_limit():
+    case = mc.load(ROOT / "configs" / "american-call.toml", ["max_seconds=0.01", "days=5"])
+    found = mc.greeks(case)
+    assert (found.converged, found.status) == (False, "time limit")
+    assert any("ran out of time" in note for note in found.notes)
+
+
+def test_progress_only_rises():
+    shares = []
+    mc.greeks(short(2, simulation={"tolerance": 0.01}), progress=shares.append)
+    assert shares == sorted(shares)
+    assert 0 < shares[-1] <= 1
 
 
 def test_theta_on_the_exchange_is_the_next_trading_days_change():

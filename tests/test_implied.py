@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import MAIN, assert_close, job, python
+from helpers import MAIN, ROOT, assert_close, job, python
 
 import mc
 
@@ -59,3 +59,12 @@ def test_the_command():
     keys = "--price", "55.101912", "--set", "contract.monitoring=continuous", "--json"
     found = json.loads(python("-m", "mc", "implied-vol", MAIN, *keys).stdout)
     assert found["volatilities"][0] == pytest.approx(0.3, abs=1e-5)
+
+
+def test_a_search_that_is_cut_short_says_so_and_its_error_covers_the_root():
+    case = mc.load(ROOT / "configs" / "american-call.toml", "max_seconds=0.01")
+    found = mc.implied_vol(case, 55)
+    assert (found.converged, found.status) == (False, "time limit")
+    assert any("stopped after" in note for note in found.notes)
+    # A whole run gives 55.7 at a volatility of 0.3, and 55 near 0.292.
+    assert abs(found.volatilities[0] - 0.292) < 2 * found.std_errors[0] < 0.2

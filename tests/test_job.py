@@ -109,7 +109,7 @@ def test_overrides():
     assert loaded.simulation.tolerance is None
     assert loaded.volume.profile == {"09:30": 2, "15:45": 3}
     with pytest.raises(mc.JobError, match=r"section\.key=value"):
-        mc.load(MAIN, ["spot=3"])
+        mc.load(MAIN, ["zzz=3"])
 
 
 def test_a_job_from_keyword_objects():
@@ -122,3 +122,38 @@ def test_a_job_from_keyword_objects():
     )
     with pytest.raises(mc.JobError, match=r"model\.volatility"):
         mc.GBM(volatility=-1)
+
+
+def test_an_override_may_be_bare_or_a_single_string_and_may_unset():
+    assert mc.load(MAIN, "spot=1010") == mc.load(MAIN, ["market.spot=1010"])
+    for unset in ("days=", "schedule.days=none"):
+        assert mc.load(MAIN, unset).schedule.days is None
+    assert mc.load(MAIN).replace(schedule={"days": None}).schedule.days is None
+    assert mc.load(MAIN, "paths=").simulation.tolerance == 0.005
+    with pytest.raises(mc.JobError, match="did you mean spot"):
+        mc.load(MAIN, "spott=3")
+
+
+def test_an_expiry_displaces_the_maturity_and_its_days_and_the_reverse():
+    dated = mc.load(MAIN, ["expiry=2024-03-08", "time=2024-03-01T10:00:00"])
+    assert (dated.contract.maturity, dated.schedule.days) == (None, None)
+    assert dated.replace(contract={"maturity": 0.1}).contract.expiry is None
+
+
+def test_days_that_do_not_fit_the_maturity_get_a_note():
+    keys = ["spot=1080", "maturity=0.02", "tolerance=0.02", "backend=cpu"]
+    (note,) = mc.price(mc.load(MAIN, keys)).notes
+    assert "--set schedule.days=" in note
+    freed = mc.price(mc.load(MAIN, [*keys, "schedule.days="]))
+    assert (freed.days, freed.notes) == (5, ())
+    assert freed.price == pytest.approx(78.24, abs=0.05)
+    assert not mc.reference_price(mc.load(MAIN)).notes
+
+
+@pytest.mark.parametrize(
+    "text", ["a" + ".a" * 1500 + " = 1", "a = " + "[" * 1500, "[a" + ".a" * 150 + "]"]
+)
+def test_deep_nesting_is_refused(text, tmp_path):
+    (tmp_path / "job.toml").write_text(text)
+    with pytest.raises(mc.JobError, match="nested more than"):
+        mc.load(tmp_path / "job.toml")

@@ -66,3 +66,11 @@ def test_an_unstable_explicit_mesh_is_refused_with_a_step_that_works():
 def test_bad_meshes_are_named(keys, message):
     with pytest.raises(mc.JobError, match=message):
         solved(CALL, **keys)
+
+
+@pytest.mark.parametrize("barrier", [99.8, 99.99])
+def test_the_explicit_scheme_beside_a_barrier(barrier):
+    terms = {"type": "barrier", "strike": 100, "direction": "down", "knock": "out"}
+    case = job(contract=terms | {"barrier": barrier, "maturity": 0.5}, market={"spot": 100})
+    solved = mc.reference_price(case.replace(reference={"method": "explicit"}))
+    assert solved.price == pytest.approx(mc.reference_price(case).price, abs=2e-4)

@@ -297,3 +297,9 @@ def test_a_file_past_the_limit_is_refused_packed_or_not(tmp_path, monkeypatch):
     for name in "abcd":
         with pytest.raises(mc.JobError, match="past the limit of 1 MB"):
             mc.replay(tmp_path / name)
+
+
+def test_typed_times_at_a_fixed_offset():
+    times = pd.date_range("2024-03-01T09:30+07:00", periods=30, freq="min")
+    frame = pd.DataFrame({"time": times, "price": 100.0, "volume": 5})
+    assert mc.replay(frame).publications["time"][0].isoformat() == "2024-03-01T10:00:00+07:00"

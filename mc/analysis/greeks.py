@@ -29,6 +29,7 @@ NAMES = tuple(AIMS)
 SMALL = 0.05  # of the price, over its key's natural range: a smaller Greek counts as that large
 MOST_SAMPLES, MOST_STEPS = 2**22, 2**28  # that those aims may take
 ROUNDING = {"single": 2e-8, "double": 1e-15}  # of a price, as a share of the spot
+FEW_STRANDS = 1.05  # Student's allowance for 64 strands, whose errors are a little skewed
 FEW_REFITS = 1.6  # Student's allowance for a spread that is judged from four fits
 
 
@@ -210,7 +211,7 @@ class _Run:
         weights, estimates = difference.weights, [self.estimate(x) for x in difference.moves]
         prices = np.array([each.mean for each in estimates]) - self.estimate(BASE).mean
         terms = list(zip(weights, estimates, strict=True))
-        seen = strand_error(sum(weight * each.errors for weight, each in terms))
+        seen = FEW_STRANDS * strand_error(sum(weight * each.errors for weight, each in terms))
         # An outcome that no path has shown may fall in one market and not in the others.
         unseen = max(abs(weight) * each.std_error * each.rare for weight, each in terms)
         biases = self._biases(difference, prices)
