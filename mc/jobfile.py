@@ -55,7 +55,7 @@ def _table(sections: dict[str, Any], name: str) -> dict[str, Any]:
 def read_sections(path: Path) -> dict[str, Any]:
     text = read_text(path, "job file", MAX_MEGABYTES)
     try:
-        return parse_toml(text)
+        return parse_toml(_with_plain_spaces(text))
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
@@ -66,6 +66,12 @@ def read_sections(path: Path) -> dict[str, Any]:
         )
         shown = f"\n    {line}" if line else ""
         raise JobError(f"{path} is not valid TOML: {error}{shown}\n{remedy}") from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text from a mail or a web page has no-break spaces. Those in quotes or comments stay."""
+    kept = r"""\"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
+    return re.sub(f"({kept})|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", lambda x: x[1] or " ", text)
 
 
 def _override(text: str) -> tuple[str, list[str], Any]:

@@ -11,11 +11,11 @@ from mc.contracts import Contract
 from mc.contracts.base import share_gone
 from mc.errors import JobError
 from mc.job import Job
-from mc.market.calendar import holidays
+from mc.market.calendar import listed_years
 from mc.reference.rights import even_shares
 from mc.result import Outcome
 from mc.scenario import Scenario
-from mc.schedule import Schedule
+from mc.schedule import Schedule, holidays_of
 from paths.grid import Grid, dated_grid, even_grid, stylised_grid
 from paths.timetable import trading_days
 from paths.wma import Past, past_volume
@@ -121,7 +121,7 @@ def scenario_of(
 def expiry_of(contract: Contract, schedule: Schedule, since: datetime) -> date:
     """A series code is read as of `since`."""
     latest = contract.expires_by(since.date())
-    expiry = next(trading_days(latest, schedule.closed, schedule.week, step=-1))
+    expiry = next(trading_days(latest, holidays_of(schedule), schedule.week, step=-1))
     if expiry < since.date():
         key = f"contract.expiry = {latest}" if contract.expiry else f"contract.series ({expiry})"
         when = "contract.start" if getattr(contract, "start", None) else "market.time"
@@ -148,7 +148,7 @@ def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Jo
     expiry, code = expiry_of(contract, schedule, since), schedule.week.calendar
     if not contract.expiry and expiry.year > since.year:
         notes.append(f"A series code has no year; this one was taken to expire on {expiry}.")
-    years = holidays(code).years
+    years = listed_years(code)
     if now.year not in years or expiry.year not in years:
         notes.append(
             f"The {code} calendar lists holidays only from {years[0]} to {years[-1]}, and this "
@@ -173,7 +173,7 @@ def _grid(job: Job) -> Grid:
         assert now
         assert contract.expiry
         night = job.model.overnight_share or 0.0
-        return dated_grid(now, contract.expiry, schedule.closed, night, schedule.week)
+        return dated_grid(now, contract.expiry, holidays_of(schedule), night, schedule.week)
     except ValueError as error:
         key = f"expiry = {contract.expiry}" if contract.expiry else f"maturity = {contract.life:g}"
         raise JobError(f"contract.{key} is past the limit: {error}; shorten the contract") from None

@@ -13,7 +13,7 @@ from mc.errors import JobError
 from mc.market import calendar
 from mc.section import Day, Section, Whole, Zone, nearest
 from paths.grid import MAX_DAYS, MAX_STEPS
-from paths.hours import DAY, HOURS, Hours, Span, Week, clock, spans
+from paths.hours import DAY, HOURS, Hours, Span, Week, clock, spans, usual_year
 
 WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 MAX_WINDOW_STEPS = 30  # a path carries two numbers for each
@@ -43,7 +43,7 @@ class Schedule(Section):
             if not (self.timezone or "hours" in self.model_fields_set):
                 raise JobError('schedule.sessions needs schedule.timezone, such as "Asia/Tokyo"')
             sessions = _week("sessions", self.sessions, range(5))
-            days = {7: 365, 6: 302}.get(sum(map(bool, sessions)), 252)
+            days = usual_year(sum(map(bool, sessions)))
             holidays = hours.calendar if "hours" in self.model_fields_set else None
             hours = Hours(hours.zone, sessions, days_per_year=days, calendar=holidays)
         keys: dict[str, Any] = self.model_dump(
@@ -54,12 +54,19 @@ class Schedule(Section):
             keys["publications"] = _week("publications", self.publications, trading)
         if self.calendar:
             keys["calendar"] = None if self.calendar == "none" else self.calendar
-        return _checked(replace(hours, zone=self.timezone or hours.zone, **keys))
+        hours = replace(hours, zone=self.timezone or hours.zone, **keys)
+        if hours.calendar is None:
+            hours = replace(hours, real=None)
+        elif (self.sessions is not None or self.calendar) and (
+            hours.real != calendar.RealDays(hours.calendar)
+        ):
+            hours = replace(hours, real=calendar.ShortDays(hours.calendar, hours.zone))
+        return _checked(hours)
 
     @property
     def closed(self) -> set[date]:
         """The calendar's holidays, and the job's."""
-        return {*calendar.holidays(self.week.calendar).days, *self.holidays}
+        return {*holidays_of(self), *self.holidays}
 
     def zoned(self, time: datetime) -> datetime:
         """In the exchange's zone, which a time without an offset is taken to be in."""
@@ -82,6 +89,11 @@ class Schedule(Section):
     def _hours_make_sense(self) -> Self:
         _ = self.week
         return self
+
+
+def holidays_of(schedule: Schedule) -> calendar.Holidays:
+    """As `closed`, but only the years that are asked about are worked out."""
+    return calendar.Holidays(schedule.week.calendar, schedule.holidays)
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,6 @@
 """The steps of a simulation, on the stylised or the dated clock."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -38,6 +38,7 @@ class Grid:
     days: int
     hours: Hours
     stale: bool = False  # whether the session under way at the start has published a WMA
+    size: Array = 1.0  # each step's length in quarter-hours: less before a close at an odd time
 
     @property
     def steps(self) -> int:
@@ -67,8 +68,9 @@ def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2
 
 @lru_cache(maxsize=8)
 def _from_monday(days: int, hours: Hours) -> Steps:
-    week = list(islice(trading_days(MONDAY, (), hours), days))
-    return steps_on([MONDAY - timedelta(1), *week], replace(hours, zone="UTC"))
+    usual = replace(hours, zone="UTC", real=None)
+    week = list(islice(trading_days(MONDAY, (), usual), days))
+    return steps_on([MONDAY - timedelta(1), *week], usual)
 
 
 def _check_size(steps: int) -> None:
@@ -105,7 +107,7 @@ def dated_grid(
     hours: Hours = JSX_2004,
 ) -> Grid:
     """From `start` (exchange time, unless it has a zone) to the last publication of `expiry`."""
-    zone, holidays = ZoneInfo(hours.zone), set(holidays)
+    zone, holidays = ZoneInfo(hours.zone), holidays if isinstance(holidays, Set) else set(holidays)
     start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
     if expiry < start.date() or next(trading_days(expiry, holidays, hours)) != expiry:
         raise ValueError(f"expiry must be a trading day from {start.date()} on, not {expiry}")
@@ -127,7 +129,7 @@ def dated_grid(
     own = np.arange(min(np.argmax(traded > 0), last), last + 1)
     opens_day = np.roll(steps.closes_day, 1) & (run == 0)
     night = overnight_share * np.bincount(steps.day, opens_day)[steps.day]
-    share = traded * (1 - night) / np.bincount(steps.day)[steps.day]
+    share = traded * steps.size * (1 - night) / np.bincount(steps.day, steps.size)[steps.day]
     gaps = np.flatnonzero((run[own] == 0) & (begins[own] > 0))
     _check_size(len(own) + len(gaps))
 
@@ -149,5 +151,6 @@ def dated_grid(
         settles=np.r_[settles[0], settles] / SECONDS_PER_YEAR,
         days=len(np.unique(steps.day[own])),
         hours=hours,
+        size=with_gaps(steps.size, 1),
         stale=bool(traded[own[0]] and steps.publishes[own[0] - run[own[0]] : own[0]].any()),
     )

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 DAY = 24 * 60
@@ -20,15 +22,29 @@ class Hours:
     days_per_year: int = 252
     calendar: str | None = None  # of holidays, by its code in exchange_calendars
     closing_auction: bool = False  # whether the day's last window takes the minute after it too
+    # From a date and its weekday's usual sessions to its real ones, as with an early close.
+    real: Callable[[date, tuple[Span, ...]], tuple[Span, ...]] | None = None
 
-    def published(self, weekday: int) -> list[int]:
-        """By default from a window's length after each open, and at each close."""
-        if self.publications:
+    def sessions_on(self, day: date) -> tuple[Span, ...]:
+        """Whether or not the day is a holiday."""
+        usual = self.sessions[day.weekday()]
+        return self.real(day, usual) if self.real else usual
+
+    def published(self, weekday: int, sessions: tuple[Span, ...] | None = None) -> list[int]:
+        """By default from a window's length after each open, and at each close.
+
+        `sessions` are those of an unusual day.
+        """
+        if self.publications and sessions is None:
             spans = self.publications[weekday]
+        elif self.publications and sessions:
+            usual = self.published(weekday)
+            inside = (t for t in usual for start, end in sessions if start < t <= end)
+            return sorted({*inside, sessions[-1][1]})
         else:
             spans = tuple(
                 (start + (self.interval if self._carries_on(weekday, start) else self.window), end)
-                for start, end in self.sessions[weekday]
+                for start, end in sessions or self.sessions[weekday]
             )
         return sorted({t for first, end in spans for t in (*range(first, end, self.interval), end)})
 
@@ -66,6 +82,11 @@ class Hours:
     def __str__(self) -> str:
         sessions = dict.fromkeys(span for day in self.sessions for span in day)
         return ", ".join(f"{clock(start)}-{clock(end)}" for start, end in sessions)
+
+
+def usual_year(weekdays: int) -> int:
+    """The trading days of a year, by those of a week."""
+    return {7: 365, 6: 302}.get(weekdays, 252)
 
 
 def minutes(text: str) -> int:

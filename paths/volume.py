@@ -61,7 +61,7 @@ def volume_rule(
     trading = grid.slot != GAP
     # The factor starts from its stationary law, and rests while the exchange does.
     memory = np.where(trading, persistence * (trading.cumsum() > 1), 1.0)
-    weight = weights_by_minute(profile, grid.hours)[grid.slot] * grid.traded
+    weight = weights_by_minute(profile, grid.hours)[grid.slot] * grid.traded * grid.size
     terms = Terms(weight, memory, dispersion * np.sqrt(1 - memory**2))
     return Rule(random_step if dispersion else fixed_step, State(), terms)
 

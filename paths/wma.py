@@ -73,7 +73,7 @@ def constant_step(
 
 def past_volume(grid: Grid, profile: Mapping[str, float]) -> Array:
     """How much of each published window traded before the grid's start, by the profile."""
-    weights, gone = weights_by_minute(profile, grid.hours), 1 - grid.traded
+    weights, gone = weights_by_minute(profile, grid.hours), (1 - grid.traded) * grid.size
     total = weights[grid.slot] * gone
     for back in range(1, grid.behind.max() + 1):
         earlier = weights[(grid.slot - back * grid.hours.step) % DAY]
@@ -82,7 +82,7 @@ def past_volume(grid: Grid, profile: Mapping[str, float]) -> Array:
 
 
 def wma_rule(grid: Grid, past: Past) -> Rule:
-    backs = range(1, max(grid.hours.window // grid.hours.step, 2))
+    backs = range(1, max(grid.hours.window // grid.hours.step, int(grid.behind.max()) + 1, 2))
     held, blank = tuple(grid.behind >= back for back in backs), (0.0,) * len(backs)
     terms = Terms(grid.publishes, held, past.turnover, past.volume)
     return Rule(wma_step, State(past.level, blank, blank), terms)
@@ -100,7 +100,7 @@ def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> A
     start is cut short.
     """
     average = prices.average
-    volumes = np.asarray(grid.traded if volumes is None else volumes, like=average)
+    volumes = np.asarray(grid.traded * grid.size if volumes is None else volumes, like=average)
     if average.shape[1] != grid.steps or volumes.shape not in (average.shape, (grid.steps,)):
         raise ValueError(
             f"averages {average.shape} and volumes {volumes.shape} must be paths x {grid.steps}"

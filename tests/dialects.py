@@ -16,6 +16,18 @@ NAMES = [
     },
     {"price": "LAST", "volume": "QTY", "datetime": "Time Stamp", "high": "Tertinggi"},
     {"price": "Price (IDR)", "volume": "<VOL>", "date": "Trade Date", "datetime": "Date/Time"},
+    {"price": "PX_LAST", "close": "PX_CLOSE", "volume": "PX_VOLUME", "open": "PX_OPEN"},
+    {"price": "Précio", "close": "Clôture", "volume": "Stück", "date": "Fecha", "time": "Heure"},
+    {"price": "成交价", "close": "終値", "volume": "거래량", "date": "Дата", "high": "Najwyższy"},
+    {
+        "price": "p",
+        "volume": "v",
+        "datetime": "t",
+        "open": "o",
+        "high": "h",
+        "low": "l",
+        "close": "c",
+    },
 ]
 DATES = [
     "%Y-%m-%d",
@@ -28,7 +40,21 @@ DATES = [
     "%Y/%m/%d",
 ]
 CLOCKS = ["%H:%M:%S", "%H.%M.%S", "%I:%M:%S %p", "%H%M%S", "%H:%M:%S.%f"]
-STAMPS = ["one", "two", "parts", "offset", "utc", "compact", "excel", "s", "ms", "us", "ns"]
+STAMPS = [
+    "one",
+    "two",
+    "parts",
+    "offset",
+    "utc",
+    "compact",
+    "named",
+    "excel",
+    "s",
+    "ms",
+    "us",
+    "ns",
+]
+JSON = "records", "lines", "columns", "split", "table"
 
 dialects = st.fixed_dictionaries(
     {
@@ -40,8 +66,9 @@ dialects = st.fixed_dictionaries(
         "separator": st.sampled_from([",", ";", "\t", "|", " "]),
         "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
         "newline": st.sampled_from(["\n", "\r\n", "\r"]),
-        "file": st.sampled_from(["csv", "csv", "csv", "gz", "xlsx", "parquet", "frame"]),
+        "file": st.sampled_from(["csv", "csv", "csv", "gz", "xlsx", "parquet", "frame", *JSON]),
         "extras": st.sets(st.sampled_from(["title", "blank", "newest", "footer", "bare", "end"])),
+        "meaning": st.sampled_from(["", "", "", "two stocks", "boards", "quotes", "running total"]),
     }
 )
 
@@ -63,6 +90,7 @@ def _times(times, dialect):
             ),
             "offset": zoned.dt.tz_convert("America/New_York").map(pd.Timestamp.isoformat),
             "utc": zoned.dt.tz_convert("UTC").dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
+            "named": zoned.dt.tz_convert("America/New_York").dt.strftime("%Y%m%d %X US/Eastern"),
             "compact": times.dt.strftime("%Y%m%d%H%M%S"),
             "excel": ((times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)).map(
                 "{:.9f}".format
@@ -71,17 +99,47 @@ def _times(times, dialect):
     }
 
 
+def options_for(dialect):
+    """Those that a user would have to give."""
+    return {"ticker": "aaaa"} if _meaning(dialect) == "two stocks" else {}
+
+
+def _meaning(dialect):
+    return "" if "bare" in dialect["extras"] else dialect["meaning"]
+
+
+def _in_other_terms(table, meaning):
+    """The same market, among other rows or with another kind of volume."""
+    if meaning == "running total":
+        return table.assign(volume=table.groupby(table["time"].dt.date)["volume"].cumsum())
+    if not meaning:
+        return table
+    ours, theirs = {
+        "two stocks": ("AAAA", "BBBB"),
+        "boards": ("RG", "NG"),
+        "quotes": ("Trade", "Bid"),
+    }[meaning]
+    other = table[::3].map(lambda x: x + 900 if isinstance(x, float) else x).assign(what=theirs)
+    both = pd.concat([table.assign(what=ours), other])
+    return both.sort_values("time", kind="stable", ignore_index=True)
+
+
 def write(table, dialect, folder):
     """`table` has a column `time`, and then numbers. Returns a path or a DataFrame."""
     extras, kind, separator = dialect["extras"], dialect["file"], dialect["separator"]
     if "end" in extras and "close" in table:
         table = table.assign(time=table["time"] + table["time"].diff().min())
+    table = _in_other_terms(table, _meaning(dialect))
     marks = str.maketrans(dict(zip(".,", dialect["marks"], strict=True)))
     numbers = table.drop(columns="time")
     if kind in ("csv", "gz"):
-        numbers = numbers.map(lambda x: f"{x:,.{2 * isinstance(x, float)}f}".translate(marks))
+        numbers = numbers.map(
+            lambda x: (
+                x if isinstance(x, str) else f"{x:,.{2 * isinstance(x, float)}f}".translate(marks)
+            )
+        )
     cells = pd.DataFrame(_times(table["time"], dialect)).join(numbers)
-    if dialect["stamp"] == "one" and kind not in ("csv", "gz"):
+    if dialect["stamp"] == "one" and kind not in ("csv", "gz", *JSON):
         cells["datetime"] = table["time"]
     cells = cells.rename(columns=dialect["names"])[:: -1 if "newest" in extras else 1]
     path, header = folder / f"tape.{kind}", "bare" not in extras
@@ -89,6 +147,8 @@ def write(table, dialect, folder):
         return cells
     if kind == "parquet":
         cells.to_parquet(path, index=False)
+    elif kind in JSON:
+        cells.to_json(path, orient=kind.replace("lines", "records"), lines=kind == "lines")
     elif kind == "xlsx":
         cells.to_excel(path, index=False, header=header, startrow=2 * ("title" in extras))
     else:
@@ -96,6 +156,7 @@ def write(table, dialect, folder):
         lines[5:5] = ["", separator * (cells.shape[1] - 1)] * ("blank" in extras)
         lines[:0] = ["Société: its price and volume", "Exported 2024", ""] * ("title" in extras)
         lines += ["", "Source: a vendor"] * ("footer" in extras)
-        data = dialect["newline"].join([*lines, ""]).encode(dialect["encoding"])
+        encoding = "utf-8" if dialect["names"].get("date") == "Дата" else dialect["encoding"]
+        data = dialect["newline"].join([*lines, ""]).encode(encoding)
         path.write_bytes(gzip.compress(data) if kind == "gz" else data)
     return path

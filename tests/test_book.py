@@ -79,7 +79,7 @@ def test_series_codes_dates_and_types_displace_the_defaults(priced):
         ("x,1000,call,0,3,1", "more cells than"),
         ('x,1000,call,"0,3",1', "unlike the other rows"),
         ("x,1000,call,0.3,", "quantity is"),
-        ("Total,,,,1000", "no terms"),
+        ("x,,,,1000", "no terms"),
     ],
 )
 def test_a_bad_row_spoils_only_itself(priced, row, message):

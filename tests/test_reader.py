@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bars import synthetic_bars, synthetic_trades
-from dialects import dialects, write
+from dialects import dialects, options_for, write
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -33,7 +33,9 @@ def read(tmp_path):
         (path := tmp_path / "file.csv").write_bytes(
             text.encode() if isinstance(text, str) else text
         )
-        return open_tape(path, hours, timezone, options)[0]
+        tape = open_tape(path, hours, timezone, options)[0]
+        tape.refuse_clashes()
+        return tape
 
     return run
 
@@ -47,10 +49,11 @@ def times_of(tape):
     return [tape.time(start).replace(tzinfo=None).isoformat(" ") for start in tape.starts]
 
 
-@settings(max_examples=150, phases=[Phase.generate])
+@settings(max_examples=250, phases=[Phase.generate])
 @given(dialect=dialects, table=st.sampled_from([TRADES, BARS]))
 def test_every_dialect_gives_the_same_wmas(dialect, table, folder):
-    expected, found = (mc.replay(x).publications for x in (table, write(table, dialect, folder)))
+    expected = mc.replay(table).publications
+    found = mc.replay(write(table, dialect, folder), **options_for(dialect)).publications
     assert len(expected) == 34
     pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
 
@@ -60,7 +63,12 @@ def test_every_dialect_gives_the_same_wmas(dialect, table, folder):
 def test_broken_files_never_give_a_traceback(dialect, data, folder):
     path = write(
         BARS[:12],
-        dialect | {"file": data.draw(st.sampled_from(["csv"] * 6 + ["xlsx", "gz", "parquet"]))},
+        dialect
+        | {
+            "file": data.draw(
+                st.sampled_from(["csv"] * 6 + ["xlsx", "gz", "parquet", "lines", "split"])
+            )
+        },
         folder,
     )
     content = bytearray(path.read_bytes())
@@ -200,7 +208,10 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, text, message,
 
 
 def test_every_option_has_a_flag():
-    flags = {*READER_FLAGS, "columns", "drop_duplicates", "keep_suspect"} - {"hours", "timezone"}
+    flags = {*READER_FLAGS, "columns", "where", "drop_duplicates", "keep_suspect"} - {
+        "hours",
+        "timezone",
+    }
     assert flags == set(mc.Reader.model_fields)
 
 

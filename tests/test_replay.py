@@ -1,6 +1,7 @@
 """Real trades through the exchange's schedule, and other exchanges' hours."""
 
 import json
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -136,7 +137,7 @@ def test_spelled_out_hours_are_the_named_ones():
             "fri": ["10:00-11:30", "14:15-16:00"],
         },
     }
-    assert mc.Schedule(**keys).week == mc.Schedule().week
+    assert replace(mc.Schedule(**keys).week, real=None) == mc.Schedule().week
 
 
 @pytest.mark.parametrize(

@@ -257,6 +257,13 @@ def _notes(positions: Positions, found: list[Record]) -> list[str]:
         notes.append(
             f"A quantity counts shares. For lots of {SHARES['contracts']:,}, name it contracts."
         )
+    if "contracts" in positions.roles and "lot_size" not in positions.roles:
+        notes.append(
+            f"Each of the {positions.names[positions.roles['contracts']]} is the exchange's "
+            f"contract on {SHARES['contracts']:,} shares. A column lot_size gives another size."
+        )
+    if positions.totals:
+        notes.append(f"Rows of totals were skipped: {', '.join(map(str, positions.totals[:20]))}.")
     if unpriced := sum("price" not in each for each in found):
         notes.append(f"The total leaves out {unpriced:,} of the {len(found):,} rows.")
     common = Counter(note for each in found for note in each.get("notes", ()))

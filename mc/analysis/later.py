@@ -9,7 +9,7 @@ import numpy as np
 from mc.contracts.base import Contract, after_share, counted_dates
 from mc.job import with_keys
 from mc.prepare import Prepared, scenario_of
-from mc.schedule import Schedule
+from mc.schedule import Schedule, holidays_of
 from paths.grid import stylised_grid
 from paths.timetable import steps_on, trading_days
 
@@ -52,13 +52,20 @@ def a_day_later(base: Prepared) -> Prepared:
 
 def _next_day(now: datetime, schedule: Schedule) -> datetime:
     """The same time on the next trading day, moved so that one day's trading lies between."""
-    days = list(islice(trading_days(now.date(), schedule.closed, schedule.week), 3))
+    days = list(islice(trading_days(now.date(), holidays_of(schedule), schedule.week), 3))
     later = datetime.combine(next(day for day in days if day > now.date()), now.timetz())
     steps = steps_on(days, schedule.week)
     closes = steps.ends[steps.closes_day]
     opens = steps.begins[np.roll(steps.closes_day, 1)]
     ahead = int(np.argmax(closes > now.timestamp()))
     if now.timestamp() > opens[ahead]:  # trading is under way
-        return later
+        if all(
+            schedule.week.sessions_on(x) == schedule.week.sessions[x.weekday()] for x in days[:2]
+        ):
+            return later
+        # Beside an early close, as far through the next day as through this one.
+        share = (now.timestamp() - opens[ahead]) / (closes[ahead] - opens[ahead])
+        moment = opens[ahead + 1] + share * (closes[ahead + 1] - opens[ahead + 1])
+        return datetime.fromtimestamp(float(moment), now.tzinfo)
     moment = min(max(later.timestamp(), closes[ahead]), opens[ahead + 1])
     return datetime.fromtimestamp(float(moment), now.tzinfo)

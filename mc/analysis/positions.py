@@ -1,14 +1,16 @@
 """A book's file as rows, each a job and a number of shares."""
 
+import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mc.analysis import holdings
 from mc.errors import JobError
 from mc.files import parse_toml
 from mc.job import Job
@@ -16,7 +18,7 @@ from mc.keys import Sections, all_keys, full_key, nested, overlaid, spelled
 from mc.market.options import Reader, name_of
 from mc.tables.cells import dates_in, numbers_in
 from mc.tables.sources import read_table
-from mc.tables.table import Layout, text
+from mc.tables.table import UNWORKED_FORMULA, Layout, text
 
 MAX_ROWS, MAX_SHARES = 100_000, 1e15
 PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,14}|-?(0|[1-9]\d*)\.\d*[1-9]")
@@ -31,6 +33,8 @@ ALIASES = {
     "strike_price": "strike",
     "spot_price": "spot",
 }
+LOTS = {"lots", "lot", "jumlah_lot"}  # they count only where no other column does
+LOT_SIZES = {"lot_size", "contract_size", "multiplier"}
 RIGHTS = {"c": "call", "p": "put", "call": "call", "put": "put"}
 
 
@@ -52,16 +56,29 @@ class Positions:
         return len(self.rows)
 
     def shares(self, row: int) -> float:
-        for role, size in SHARES.items():
-            if role in self.roles:
-                count = self._number(role, cell := self.rows[row][self.roles[role]])
-                if isinstance(count, str) or not abs(size * count) <= MAX_SHARES:
-                    raise JobError(
-                        f'{role} is "{cell[:60]}"; give a number, negative if short, of at most '
-                        "1e15 shares"
-                    )
-                return float(size * count)
-        return 1.0
+        """Negative if short."""
+        cells, roles = self.rows[row], self.roles
+        role = next((role for role in SHARES if role in roles), None)
+        count, size = (self._count(role, cells), SHARES[role]) if role else (1.0, 1.0)
+        if role == "contracts" and "lot_size" in roles and cells[roles["lot_size"]]:
+            size = self._count("lot_size", cells)
+        if "side" in roles:
+            count = holdings.signed(count, cells[roles["side"]], self._shorts_are_negative)
+        if size <= 0 or abs(size * count) > MAX_SHARES:
+            raise JobError("a lot must hold some shares, and a position at most 1e15; correct it")
+        return float(size * count)
+
+    def _count(self, role: str, cells: Sequence[str]) -> float:
+        count = self._number(role, cell := self._cell(role, cells))
+        if isinstance(count, str) or not math.isfinite(count):
+            raise JobError(f'{role} is "{cell[:60]}"; give a number, negative if short')
+        return float(count)
+
+    def _cell(self, role: str, cells: Sequence[str]) -> str:
+        cell = cells[self.roles[role]]
+        if cell.startswith("=") and self._is_workbook:
+            raise JobError(f'{role} is "{cell[:60]}"; {UNWORKED_FORMULA}')
+        return cell
 
     def job(self, row: int) -> Job:
         cells = self.rows[row]
@@ -71,7 +88,7 @@ class Positions:
                 "holds the separator"
             )
         keys = {
-            key: self._parser(key)(key, cells[index])
+            key: self._parser(key)(key, self._cell(key, cells))
             for key, index in self.roles.items()
             if "." in key and cells[index]
         }
@@ -129,10 +146,10 @@ class Positions:
         rows = list(zip(*(map(text, cells.to_pylist()) for cells in table.cells), strict=True))
         self._places = [place for place, row in enumerate(rows) if any(row)]
         self.rows, self._originals = [rows[place] for place in self._places], table.originals
-        self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
+        self._is_workbook = table.form["format"] == "xlsx"
         self.names = [" ".join(filter(None, labels)) for labels in table.labels]
         self._width = table.form.get("named", len(self.names))
-        self.roles = _roles(self.names)
+        self.roles = _roles(self.names, self.rows)
         if not self.rows:
             raise JobError("it has no positions; add a row for each under the header")
 
@@ -141,9 +158,34 @@ class Positions:
             return {row[index] for row in self.rows for index in columns}
 
         self._number = numbers_in(cells_of(lambda role: _kind(role) == "number"), options.decimal)
+        self.totals = self._without_totals(table.rows)
+        self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
+        self._shorts_are_negative = any(map(self._is_negative_short, self.rows))
         self._date = dates_in(
             cells_of(lambda role: _kind(role) == "date") - {""}, options.date_order
         )
+
+    def _without_totals(self, lines: Any) -> list[int]:
+        """Returns their numbers in the file."""
+        kinds = {index: _kind(role) for role, index in self.roles.items()}
+        worded = [index for index, kind in kinds.items() if kind != "number"]
+        counted = [index for index, kind in kinds.items() if kind == "number"]
+        places = holdings.totals(list(self.rows), worded, counted, self._number_or_none)
+        numbers = [int(lines[self._places[place]]) for place in places]
+        for place in reversed(places):
+            del self.rows[place], self._places[place]
+        if not self.rows:
+            raise JobError("it has only rows of totals; add a row for each position")
+        return numbers
+
+    def _number_or_none(self, cell: str) -> float | None:
+        number = self._number_or_text(cell)
+        return None if isinstance(number, str) else number
+
+    def _is_negative_short(self, cells: Sequence[str]) -> bool:
+        counts = [cells[self.roles[role]] for role in SHARES if role in self.roles]
+        short = "side" in self.roles and cells[self.roles["side"]].lower() in holdings.SHORT
+        return short and any((self._number_or_none(cell) or 0) < 0 for cell in counts)
 
     def _parser(self, key: str) -> Callable[[str, str], Any]:
         parsers: dict[str, Callable[[str, str], Any]] = {
@@ -157,7 +199,7 @@ class Positions:
 
 
 def _kind(role: str) -> str:
-    annotation = "float" if role in SHARES else all_keys().get(role, "")
+    annotation = "float" if role in (*SHARES, "lot_size") else all_keys().get(role, "")
     if "tuple[" in annotation or "dict[" in annotation:
         return "list"
     if "datetime." in annotation:
@@ -175,12 +217,23 @@ def _listed(key: str, cell: str) -> Any:
         ) from None
 
 
-def _roles(names: list[str]) -> dict[str, int]:
+def _roles(names: list[str], rows: Sequence[Sequence[str]]) -> dict[str, int]:
     roles: dict[str, int] = {}
     known = [*all_keys(), *(key.partition(".")[2] for key in all_keys()), *SHARES]
     sections = {key.partition(".")[0] + "." for key in all_keys()}
     for index, name in enumerate(names):
         role, qualified = _role(name), spelled(name).startswith(tuple(sections))
+        cells = {row[index] for row in rows}
+        if role != "id" and holdings.is_side(name, cells):
+            if "side" in roles:
+                continue
+            role = "side"
+        elif spelled(name) == "side" and {cell.lower() for cell in cells} - {""} <= RIGHTS.keys():
+            role = (
+                None
+                if "contract.right" in map(_role, names) or not any(cells)
+                else "contract.right"
+            )
         if role in roles or (role in SHARES and roles.keys() & SHARES.keys()):
             other = names[next(roles[x] for x in (role, *SHARES) if x in roles)]
             raise JobError(f'the columns "{other}" and "{name}" give the same thing; rename one')
@@ -190,6 +243,11 @@ def _roles(names: list[str]) -> dict[str, int]:
             raise JobError(
                 f'the column "{name}" is no key; did you mean {close[0]}? If not, rename it'
             )
+    spellings = list(map(spelled, names))
+    if not roles.keys() & SHARES.keys() and (lots := LOTS.intersection(spellings)):
+        roles["contracts"] = spellings.index(max(lots))
+    if "contracts" in roles and (sizes := LOT_SIZES.intersection(spellings)):
+        roles["lot_size"] = spellings.index(min(sizes))
     if not any("." in role for role in roles):
         raise JobError(
             f"none of its columns ({', '.join(names)[:200]}) is a job's key; name them as "

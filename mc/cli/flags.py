@@ -38,6 +38,7 @@ READER_FLAGS = {
     "kind": ("trades|bars|daily", "What a row is."),
     "stamp": ("start|end", "Which end of a bar its time marks."),
     "bar_minutes": ("MINUTES", "The length of a bar."),
+    "running_volume": ("yes|no", "Whether the volume is a running total."),
 }
 
 
@@ -63,6 +64,12 @@ def reads_market(command: Callable[..., None]) -> Callable[..., None]:
             metavar="ROLE=NAME",
             help="Such as price=Last or volume=3; may be repeated.",
         ),
+        click.option(
+            "--where",
+            multiple=True,
+            metavar="COLUMN=VALUES",
+            help="Keep only these rows, such as Board=RG or Type=T,X; may be repeated.",
+        ),
         click.option("--drop-duplicates", is_flag=True, help="Count identical trades once."),
         json_option,
     ]
@@ -72,8 +79,15 @@ def reads_market(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def reader_keys(flags: dict[str, Any]) -> dict[str, Any]:
-    pairs = [pair.partition("=") for pair in flags.pop("column", ())]
-    if not all(equals for _, equals, _ in pairs):
-        raise JobError("--column takes ROLE=NAME, such as --column price=Last")
-    flags["columns"] = {role: name for role, _, name in pairs}
+    flags["columns"] = _pairs(flags.pop("column", ()), "--column", "price=Last")
+    flags["where"] = _pairs(flags.pop("where", ()), "--where", "Board=RG")
     return {key: value for key, value in flags.items() if value}
+
+
+def _pairs(given: Iterable[str], flag: str, example: str) -> dict[str, str]:
+    pairs = [pair.partition("=") for pair in given]
+    if not all(equals for _, equals, _ in pairs):
+        raise JobError(f"{flag} takes two parts with = between them, such as {flag} {example}")
+    if len({key for key, _, _ in pairs}) < len(pairs) and flag == "--where":
+        raise JobError("--where names a column twice; list its values in one, as Type=T,X")
+    return {key: value for key, _, value in pairs}

@@ -1,19 +1,26 @@
-"""Exchanges' holidays and regular hours, from exchange_calendars."""
+"""Exchanges' real days and sessions, from exchange_calendars."""
 
 from collections import Counter
-from datetime import date
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mc.errors import JobError
-from paths.hours import DAY, Hours
+from paths.hours import DAY, Hours, Span
 
-YEARS = range(1900, 2202)
+# A calendar takes about as long to build for one year as for sixty, so it is built by eras.
+ERAS = range(1990, 2050), range(1900, 1990), range(2050, 2202)
+ALL_YEARS = range(1900, 2202)
 
 
-class Holidays(NamedTuple):
-    days: frozenset[date]
-    years: range  # those whose movable holidays are listed
+class Era(NamedTuple):
+    sessions: dict[date, tuple[Span, ...]]  # of each day that has any
+    late_opens: frozenset[date]
+    early_closes: frozenset[date]
 
 
 def code(name: str) -> str | None:
@@ -26,25 +33,8 @@ def code(name: str) -> str | None:
 
 
 @cache
-def holidays(code: str | None) -> Holidays:
-    if code is None:
-        return Holidays(frozenset(), YEARS)
-    exchange = _exchange(code)
-    listed = [date.fromisoformat(str(stamp)[:10]) for stamp in exchange.adhoc_holidays]
-    rules, first, last = exchange.regular_holidays, exchange.bound_min(), exchange.bound_max()
-    years = range(first.year if first else YEARS[0], last.year + 1 if last else YEARS.stop)
-    if code == "XIDX":  # it has no bounds, and lists the lunar new year alone for decades ahead
-        full = [year for year, count in Counter(day.year for day in listed).items() if count > 3]
-        years = range(min(full), max(full) + 1)
-    regular = (
-        rules.holidays("1990-01-01", f"{last.year if last else YEARS[-1]}-12-31") if rules else []
-    )
-    return Holidays(frozenset([*listed, *(stamp.date() for stamp in regular)]), years)
-
-
-@cache
 def regular_hours(code: str) -> Hours:
-    """Today's, without early closes."""
+    """Today's usual week, which the stylised clock repeats, and each date's own sessions."""
     exchange = _exchange(code)
     marks = "open_times", "break_start_times", "break_end_times", "close_times"
     times = [history[-1][1] for mark in marks if (history := getattr(exchange, mark))]
@@ -54,12 +44,127 @@ def regular_hours(code: str) -> Hours:
         raise JobError(f'schedule.hours = "{code}" trades past midnight; give schedule.sessions')
     day = tuple(zip(minutes[::2], minutes[1::2], strict=True))
     week = tuple(day if trades == "1" else () for trades in exchange.weekmask)
-    return Hours(str(exchange.tz), week, days_per_year=365 if all(week) else 252, calendar=code)
+    year = 365 if all(week) else 252
+    return Hours(str(exchange.tz), week, days_per_year=year, calendar=code, real=RealDays(code))
 
 
+@dataclass(frozen=True)
+class RealDays:
+    """The exchange's own sessions. On a holiday, or past the calendar's end, the usual ones."""
+
+    code: str
+
+    def __call__(self, day: date, usual: tuple[Span, ...]) -> tuple[Span, ...]:
+        return _era_of(self.code, day).sessions.get(day, usual)
+
+
+@dataclass(frozen=True)
+class ShortDays:
+    """A job's own sessions, cut where the exchange closes early or opens late."""
+
+    code: str
+    zone: str
+
+    def __call__(self, day: date, usual: tuple[Span, ...]) -> tuple[Span, ...]:
+        era = _era_of(self.code, day)
+        if day not in era.sessions or str(_exchange(self.code).tz) != self.zone:
+            return usual
+        opens = era.sessions[day][0][0] if day in era.late_opens else 0
+        closes = era.sessions[day][-1][1] if day in era.early_closes else DAY
+        cut = [(max(start, opens), min(end, closes)) for start, end in usual]
+        return tuple((start, end) for start, end in cut if start < end) or usual
+
+
+class Holidays(Set[date]):
+    """The days of its usual week on which an exchange is closed, and some further ones."""
+
+    def __init__(self, code: str | None, further: tuple[date, ...] = ()) -> None:
+        self._code, self._further = code, frozenset(further)
+
+    def __contains__(self, day: object) -> bool:
+        if day in self._further or self._code is None or not isinstance(day, date):
+            return day in self._further
+        usually_open = _exchange(self._code).weekmask[day.weekday()] == "1"
+        known = day.year in _bounds(self._code)
+        return usually_open and known and day not in _era_of(self._code, day).sessions
+
+    def __iter__(self) -> Iterator[date]:
+        return iter(self.between(date(ERAS[0][0], 1, 1), date(ALL_YEARS[-1], 12, 31)))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def between(self, first: date, last: date) -> list[date]:
+        days = (first + timedelta(n) for n in range((last - first).days + 1))
+        return [day for day in days if day in self]
+
+
+def listed_years(code: str | None) -> range:
+    """Those for which the calendar knows the movable holidays."""
+    if code != "XIDX":
+        return ALL_YEARS if code is None else _bounds(code)
+    # It has no bounds, and lists the lunar new year alone for decades ahead.
+    counts = Counter(int(str(day)[:4]) for day in _exchange(code).adhoc_holidays)
+    full = [year for year, count in counts.items() if count > 3]
+    return range(min(full), max(full) + 1)
+
+
+@cache
 def _exchange(code: str) -> Any:
-    from exchange_calendars.calendar_utils import global_calendar_dispatcher
+    """For its rules, so any span of dates will do."""
+    import exchange_calendars
 
-    # Only its rules are wanted, and building every session's hours would take far longer.
-    kind = global_calendar_dispatcher._calendar_factories[code]
-    return kind.__new__(kind)
+    try:
+        return _built(code, f"{ERAS[0][0]}-01-01", f"{ERAS[0][-1]}-12-31")
+    except ValueError:  # it has bounds, which only a calendar that is built can tell
+        return exchange_calendars.get_calendar(code)
+
+
+@cache
+def _built(code: str, start: str, end: str) -> Any:
+    import exchange_calendars
+
+    return exchange_calendars.get_calendar(code, start=start, end=end)
+
+
+@cache
+def _bounds(code: str) -> range:
+    first, last = _exchange(code).bound_min(), _exchange(code).bound_max()
+    return range(first.year if first else ALL_YEARS[0], last.year + 1 if last else ALL_YEARS.stop)
+
+
+def _era_of(code: str, day: date) -> Era:
+    return _era(code, next((years for years in ERAS if day.year in years), range(0)))
+
+
+def _exchange_in(code: str, years: range) -> Any:
+    """None if the calendar has none of these years."""
+    if not set(years) & set(_bounds(code)):
+        return None
+    first, last = _exchange(code).bound_min(), _exchange(code).bound_max()
+    start = max(f"{years[0]}-01-01", f"{first:%F}" if first else "")
+    return _built(code, start, min(f"{years[-1]}-12-31", f"{last:%F}" if last else "9"))
+
+
+@cache
+def _era(code: str, years: range) -> Era:
+    if (exchange := _exchange_in(code, years)) is None:
+        return Era({}, frozenset(), frozenset())
+    table = exchange.schedule
+    days = table.index.to_numpy("M8[D]")
+
+    def minutes(mark: str) -> Any:
+        walls = table[mark].dt.tz_convert(exchange.tz).dt.tz_localize(None).to_numpy("M8[m]")
+        return np.where(np.isnat(walls), -1, (walls - days).astype(int).clip(0, DAY)).tolist()
+
+    marks = list(zip(*map(minutes, ("open", "break_start", "break_end", "close")), strict=True))
+    spans = {each: _spans(*each) for each in set(marks)}
+    sessions = {day: spans[each] for day, each in zip(days.tolist(), marks, strict=True)}
+    return Era(sessions, frozenset(exchange.late_opens.date), frozenset(exchange.early_closes.date))
+
+
+def _spans(opens: int, pauses: int, resumes: int, closes: int) -> tuple[Span, ...]:
+    if pauses < 0:
+        return ((opens, closes),)
+    halves = (opens, min(pauses, closes)), (max(resumes, opens), closes)
+    return tuple((start, end) for start, end in halves if start < end)

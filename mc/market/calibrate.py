@@ -19,6 +19,7 @@ from mc.market.returns import Returns, returns
 from mc.market.screen import Excluded
 from mc.market.tape import Tape
 from mc.market.whittle import memory
+from mc.schedule import holidays_of
 from paths.portable import Array
 
 NO_MEMORY = {"hurst": 0.5, "alpha": 1.0, "beta": 0.0}
@@ -101,7 +102,9 @@ def calibrate(
             f"{whole.name} runs from {whole.dates[0]} to {whole.dates[-1]}; move --from and --to "
             "inside that"
         )
-    moves, notes = returns(tape, schedule.closed, not options.keep_suspect, whole), list(tape.notes)
+    tape.refuse_clashes()
+    moves = returns(tape, holidays_of(schedule), not options.keep_suspect, whole)
+    notes = [*tape.notes, *moves.notes]
     found, volume = (
         variation(moves),
         None if moves.daily else activity(moves.tape, min(3, len(tape.dates))),
@@ -156,6 +159,7 @@ def _dropped(tape: Tape, first: date, last: date) -> list[Excluded]:
     """The reader's fillers and impossible prices, where they fall in the span."""
     reasons = {
         "no volume traded": "a filler with no volume",
+        "no volume given": "a row with no volume given",
         "impossible price": "an impossible price",
     }
     found = []
@@ -172,7 +176,7 @@ def _memory(
     step = 1 if moves.daily else moves.days[~moves.night].sum() / max(len(trading), 1)
     # Scaled up, so that the hours of trading carry the night's variance too.
     whole_day = trading / math.sqrt(1 - min(night.value, 0.99) if night else 1)
-    found = memory(whole_day, step / moves.tape.hours.days_per_year, not moves.daily)
+    found = memory(whole_day, step / moves.days_per_year, not moves.daily)
     if found is None:
         return {"hurst": None, "mfbm": None}
     if found.mixed is None:

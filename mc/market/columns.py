@@ -1,124 +1,65 @@
-"""Which column of a market file holds what: by its name or, with no header, by its cells."""
-
-import re
-
-import numpy as np
+"""Which column of a market file holds what: by the user's word, by its name, or by its cells."""
 
 from mc.errors import JobError
+from mc.market import guess
+from mc.market.names import FILLER, role_of, words
 from mc.market.options import Reader, option
-from mc.tables.numbers import readings
-from mc.tables.table import Layout, Table
-from paths.portable import Array
+from mc.tables.table import Table
 
-NAMES = {  # in order of preference, without spaces and signs
-    "datetime": "datetime dateandtime timestamp tanggalwaktu tanggaljam tanggaldanwaktu ts dt "
-    "opentime starttime barstart start periodstart localtime gmttime tradetime transacttime epoch "
-    "unix unixtime unixtimestamp t closetime endtime barend end periodend",
-    "date": "date tanggal tgl tradedate tradingdate tradingday dtyyyymmdd tanggaltransaksi "
-    "tanggalperdagangan tanggalperdaganganterakhir",
-    "time": "time timeofday waktu pukul jam waktutransaksi",
-    "year": "year tahun yyyy",
-    "month": "month bulan",
-    "day": "day hari",
-    "hour": "hour hours hh",
-    "minute": "minute minutes min menit",
-    "second": "second seconds sec detik",
-    "millisecond": "millisecond milliseconds millis ms",
-    "open": "open openprice opening openingprice pembukaan buka hargapembukaan hargabuka o",
-    "high": "high highprice highest tertinggi hargatertinggi h",
-    "low": "low lowprice lowest terendah hargaterendah l",
-    "close": "close closeprice closing closingprice closelast penutupan tutup hargapenutupan "
-    "hargatutup c adjclose adjustedclose",
-    "price": "price tradeprice harga hargatransaksi last lastprice terakhir hargaterakhir ltp px p",
-    "volume": "volume vol size quantity qty shares tradesize tradevolume lastsize lastqty jumlah "
-    "jumlahsaham lembar kuantitas volumetransaksi volumesaham volumelot jumlahlot lot lots "
-    "totalvolume basevolume volumefrom realvolume v q amount",
-    "ticker": "ticker symbol sym kode kodesaham code stockcode saham emiten instrument",
-    "id": "tradeid id tradeno tradenumber notransaksi",
-}
-ROLES = {name: (role, n) for role, names in NAMES.items() for n, name in enumerate(names.split())}
-FILLER = {"utc", "gmt", "wib", "wita", "local", "idr", "rp", "usd", "ms", "us", "ns", "s"}
-CLOCK = r"\d\d?:\d\d.*|\d\d?\.\d\d\.\d\d"
-DATE = r".*\d[/.-]\w+[/.-]\d.*|.*[A-Za-z]{3}.*\d{4}.*|(19|20)\d{6}([ T].*)?|\d{9,19}([.,]\d+)?"
-DATE += r"|[34]\d{4}[.,]\d{4,}"  # Excel's
+Roles = dict[str, int]  # the index of the column in each
+NUMBERS = "open", "high", "low", "close", "price", "volume"
 
 
-def _words(label: str) -> list[str]:
-    label = re.sub(r"^\d+\. |(?<=\w)\s*[(\[].*", "", label.lower())
-    return re.findall("[a-z]+|%|[0-9]+", label)
-
-
-def _role(words: list[str], common: set[str] = FILLER) -> tuple[str, int] | None:
-    return ROLES.get("".join(words)) or ROLES.get("".join(w for w in words if w not in common))
-
-
-def _is_name(label: str) -> bool:
-    words = _words(label)
-    return bool(_role(words) or (len(words) == 2 and {"open", "close", "volume"} & set(words)))
-
-
-LAYOUT = Layout(_is_name, numeric=True)
-
-
-def roles(table: Table, options: Reader) -> dict[str, int]:
-    """The index of the column in each role."""
-    given: dict[str, int] = {
-        role: _index(table, name) for role, name in (options.columns or {}).items()
+def roles(table: Table, options: Reader) -> Roles:
+    """`size` is a second column that could be the volume, should the first be a running total."""
+    given: Roles = {
+        role: table.index_of(name, "column") for role, name in (options.columns or {}).items()
     }
-    headed = any(any(labels) for labels in table.labels)
-    found = _by_name(table, options, given) if headed else {}
+    found = _by_name(table, options, given) if table.is_headed else {}
     if {"price", "close"} & given.keys():
         found = {role: index for role, index in found.items() if role not in ("price", "close")}
     if {"datetime", "date"} & given.keys():
         replaced = ("datetime", "date", "time" if "datetime" in given else "")
         found = {role: index for role, index in found.items() if role not in replaced}
+    if "volume" in given:
+        found.pop("size", None)
     found |= given
     if not ({"datetime", "date"} & found.keys() or {"year", "month", "day"} <= found.keys()):
-        found = _times_by_cells(table, found, headed) | found
-    if not headed and not {"price", "close"} & found.keys():
-        found = _prices_by_cells(table, found) | found
+        found = guess.times(table, found) | found
+    if not table.is_headed:
+        found = guess.numbers(table, found) | found
+    elif not {"price", "close"} & found.keys():
+        found |= _column_of_the_ticker(table, options)
     for name, needed in (
         ("price", {"price", "close"}),
         ("date", {"datetime", "date", "time", "hour", "year"}),
     ):
         if not needed & found.keys():
-            names = ", ".join(table.column(n).name for n in range(len(table.cells)))[:300]
             raise JobError(
-                f"no {name} column among: {names}; name it with {option('column')}, "
-                f"as {name}=NAME or {name}=NUMBER"
+                f"no {name} column among: {table.names}; name it with {option('column')}, "
+                f"as {name}=NAME or {name}=NUMBER{_hint_of_encoding(table)}"
             )
     return found
 
 
-def _index(table: Table, name: str | int) -> int:
-    wanted, count = str(name).strip().lower(), len(table.cells)
-    for index, labels in enumerate(table.labels):
-        if wanted in (" ".join(filter(None, labels)).lower(), *map(str.lower, labels)):
-            return index
-    if wanted.isdecimal() and 1 <= int(wanted) <= count:
-        return int(wanted) - 1
-    names = ", ".join(table.column(n).name for n in range(count))[:300]
-    raise JobError(f'{option("column")} names "{name}", but the columns are: {names}')
+def _hint_of_encoding(table: Table) -> str:
+    if table.form.get("encoding") != "cp1252" or table.names.isascii():
+        return ""
+    return f". If those names look garbled, set {option('encoding')}"
 
 
-def _by_name(table: Table, options: Reader, given: dict[str, int]) -> dict[str, int]:
-    phrases = [set(_words(" ".join(labels))) for labels in table.labels]
-    beside = [set().union(*(p for p in phrases if word in p)) for word in ("open", "high", "close")]
-    # As in AAPL.Open, AAPL.High and AAPL.Close.
-    common = FILLER | set.intersection(*beside) - {"bid", "ask", "adj", "price"}
-    found: dict[str, list[tuple[int, int]]] = {}
-    for index, labels in enumerate(table.labels):
-        if index == 0 and len(labels) > 1:  # this corner names the header's own rows
-            labels = tuple(each for each in labels if each.lower() not in ("price", "ticker"))
-        known = (_role(_words(label), common) for label in (" ".join(labels), *labels))
-        if (role := next(filter(None, known), None)) and index not in given.values():
-            found.setdefault(role[0], []).append((role[1], index))
-    chosen, ticker = {}, str(options.ticker or "").lower()
-    for name, columns in found.items():
-        best = [index for rank, index in columns if rank == min(columns)[0]]
-        best = [
-            n for n in best if ticker in map(str.lower, table.labels[n] if ticker else ())
-        ] or best
+def _column_of_the_ticker(table: Table, options: Reader) -> Roles:
+    """As in a table of closes that has a column for each stock."""
+    wanted = str(options.ticker or "").lower()
+    places = [n for n, labels in enumerate(table.labels) if wanted in map(str.lower, labels)]
+    return {"close": places[0]} if wanted and len(places) == 1 else {}
+
+
+def _by_name(table: Table, options: Reader, given: Roles) -> Roles:
+    chosen, ticker = {}, words(str(options.ticker or ""))
+    for name, ranked in _candidates(table, given, ticker).items():
+        own = [x for x in ranked if _names_ticker(table.labels[x[1]], ticker)] or ranked
+        best = [index for rank, index in own if rank == min(own)[0]]
         if len(best) > 1 and name not in (*given, "id"):
             rivals = " and ".join(f"{n + 1} ({table.column(n).name})" for n in best[:2])
             raise JobError(
@@ -126,66 +67,44 @@ def _by_name(table: Table, options: Reader, given: dict[str, int]) -> dict[str, 
                 f"among stocks with {option('ticker')}"
             )
         chosen[name] = best[0]
-    if "minute" in chosen and "hour" not in chosen and "time" in chosen:  # Indonesian jam is both
-        chosen["hour"] = chosen.pop("time")
+        if name == "volume" and len(own) > 1:
+            chosen["size"] = sorted(own)[1][1]
+    if "minute" in chosen and "hour" not in chosen:
+        if "high" in chosen and "low" not in chosen:  # Min beside Max
+            chosen["low"] = chosen.pop("minute")
+        elif "time" in chosen:  # Indonesian jam is both
+            chosen["hour"] = chosen.pop("time")
     return chosen
 
 
-def _looks(table: Table, index: int, pattern: str) -> bool:
-    sample = table.column(index).sample(30) if index < len(table.cells) else []
-    return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > len(sample)
+def _names_ticker(labels: tuple[str, ...], ticker: list[str]) -> bool:
+    """Alone in a row of the header, or before or after the role, as in AAPL.Close."""
+    count = len(ticker)
+    return bool(ticker) and any(
+        ticker in (parts[:count], parts[-count:]) for parts in map(words, labels)
+    )
 
 
-def _times_by_cells(table: Table, taken: dict[str, int], headed: bool) -> dict[str, int]:
-    free = [n for n in range(min(len(table.cells), 6)) if n not in taken.values()]
-    if headed and "time" in taken and not _looks(table, taken["time"], CLOCK + r"|\d{1,6}"):
-        return {}
-    date = next((n for n in free if _looks(table, n, DATE)), None)
-    if date is None or headed:
-        clock = next((n for n in free if _looks(table, n, CLOCK) and not headed), None)
-        return {"date": date} if date is not None else {} if clock is None else {"time": clock}
-    after, sixty = date + 1, r"[0-5]?\d"
-    if _looks(table, date, r".*\d:\d\d.*|\d{9,}.*"):
-        return {"date": date}
-    cells = table.column(date).sample()
-    if len(set(cells)) < len(cells):  # a day has several rows, so their times must follow
-        if all(_looks(table, after + n, x) for n, x in enumerate([sixty, sixty, sixty, ".+"])):
-            return {"date": date, "hour": after, "minute": after + 1, "second": after + 2}
-        if 2 * len(set(cells)) <= len(cells) and _looks(table, after, r"\d{1,9}|\d\d?\.\d\d"):
-            return {"date": date, "time": after}
-    return {"date": date} | ({"time": after} if _looks(table, after, CLOCK) else {})
-
-
-def _prices_by_cells(table: Table, taken: dict[str, int]) -> dict[str, int]:
-    """The usual orders: price and volume, or open, high, low, close and volume."""
-    first = max(taken.get(role, -1) for role in ("datetime", "date", "time", "second")) + 1
-    columns, found = {}, {}
-    for index in sorted(set(range(len(table.cells))) - set(taken.values())):
-        column = table.column(index)
-        if _looks(table, index, r"[A-Z][A-Z\d.-]{2,}") and index < first:
-            found["ticker"] = index
-        elif index >= first and _looks(table, index, r"\D{0,3}\d[\d.,\s]*\w?"):
-            read = readings(column._replace(cells=column.cells[:500].cast("string").fill_null("")))
-            mark = max(read.fits, key=lambda mark: read.fits[mark].sum())
-            columns[index] = read.values[mark][read.places]
-    places, values = list(columns), list(columns.values())
-    if len(places) >= 4:
-        opening, high, low, close = values[:4]
-        wrong = (high < np.maximum(opening, close)) | (low > np.minimum(opening, close))
-        places = (
-            places[:4] + places[5:] if len(places) == 6 and not _is_volume(values[4]) else places
-        )
-        names = ("open", "high", "low", "close", "volume") if wrong.mean() < 0.1 else ()
-        return found | dict(zip(names, places, strict=False))
-    if len(places) == 2 and _is_volume(values[0]) and not _is_volume(values[1]):
-        places.reverse()
-    elif len(places) == 3 or (
-        len(places) == 2 and not (np.abs(values[0] - values[1]) > values[0] / 50).any()
-    ):
-        return found  # perhaps a bid and an ask
-    return found | dict(zip(("price", "volume"), places, strict=False))
-
-
-def _is_volume(values: Array) -> bool:
-    """Volumes leap from row to row, and prices do not."""
-    return bool((np.abs(np.diff(values)) > 0.3 * values[1:]).sum() > len(values) / 5)
+def _candidates(table: Table, given: Roles, ticker: list[str]) -> dict[str, list[tuple[int, int]]]:
+    """For each role, the rank and the index of the columns whose names fit it."""
+    phrases = [set(words(" ".join(labels))) for labels in table.labels]
+    beside = [set().union(*(p for p in phrases if word in p)) for word in ("open", "high", "close")]
+    # As in AAPL.Open, AAPL.High and AAPL.Close.
+    common = FILLER | set(ticker) | set.intersection(*beside) - {"bid", "ask", "adj", "price"}
+    # In a file of trades, c and l are conditions and ids.
+    bars_in_letters = sum({letter} in phrases for letter in "ohlc") != 1 or {"p"} not in phrases
+    found: dict[str, list[tuple[int, int]]] = {}
+    for index, labels in enumerate(table.labels):
+        if index == 0 and len(labels) > 1:  # this corner names the header's own rows
+            labels = tuple(each for each in labels if each.lower() not in ("price", "ticker"))
+        known = (role_of(label, common) for label in (" ".join(labels), *labels))
+        role = next(filter(None, known), None)
+        if not role or index in given.values():
+            continue
+        if len("".join(labels)) == 1 and "".join(labels).isascii():
+            if role.name in NUMBERS[:4] and not bars_in_letters:
+                continue
+            if not guess.suits(table, index, "number" if role.name in NUMBERS else "time"):
+                continue
+        found.setdefault(role.name, []).append((role.rank, index))
+    return found

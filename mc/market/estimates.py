@@ -29,7 +29,7 @@ class Activity(NamedTuple):
 
 def variation(moves: Returns) -> Variation:
     """On daily bars, the likelihood estimates of Gunardi et al. (2006). Else realised variance."""
-    r, days, year = moves.values, moves.days, moves.tape.hours.days_per_year
+    r, days, year = moves.values, moves.days, moves.days_per_year
     # Bid-ask bounce shows as a negative product of neighbours, and adds twice that to a square.
     products = np.r_[r[1:] * r[:-1], 0]
     bounces = bool(products.sum() < -2 * np.sqrt(products @ products))
@@ -84,6 +84,7 @@ def step_volumes(tape: Tape) -> Array | None:
     whole = (steps.begins * SECOND >= tape.starts[0] - slack) & (
         steps.ends * SECOND <= tape.ends[-1] + slack
     )
+    whole &= (steps.size == 1) & np.isin(steps.slot, steps.hours.slots())  # the profile has these
     return np.where(whole, tape.in_steps(tape.values["volume"]), np.nan)
 
 

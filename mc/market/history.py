@@ -1,6 +1,6 @@
 """What a job's history supplies."""
 
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mc.market.estimates import activity, variation
 from mc.market.reader import read
 from mc.market.returns import returns
 from mc.market.tape import Tape, nanoseconds
+from mc.schedule import holidays_of
 from mc.tables.times import DAY
 
 LOOKBACK_DAYS, MIN_VOLUME_DAYS = 252, 3
@@ -60,7 +61,8 @@ def with_market(job: Job, tape: Tape, notes: list[str]) -> tuple[Job, dict[str, 
         and nanoseconds(job.schedule.zoned(now)) - tape.ends[-1] > STALE
     ):
         notes.append(f"The spot is the history's last price, of {end}: long before market.time.")
-    used = recent(tape)
+    used, start = recent(tape), getattr(job.contract, "start", None)
+    tape.refuse_clashes(min(used.dates[0], start.date() if start else date.max))
     account = {
         "file": tape.report["file"],
         "rows": len(used),
@@ -98,11 +100,11 @@ def with_estimates(job: Job, tape: Tape, account: dict[str, Any], notes: list[st
 
 def _model(job: Job, tape: Tape, notes: list[str]) -> dict[str, Any]:
     try:
-        moves = returns(tape, job.schedule.closed, not job.reader.keep_suspect, tape)
+        moves = returns(tape, holidays_of(job.schedule), not job.reader.keep_suspect, tape)
         fit = variation(moves)
     except JobError as error:
         raise JobError(f"market.history: {error}, or set model.volatility") from None
-    notes += map(str, moves.excluded)
+    notes += [*moves.notes, *map(str, moves.excluded)]
     volatility = fit.volatility.value
     scaled = job.model.matching(volatility, 1 / tape.hours.days_per_year)
     if scaled != volatility:

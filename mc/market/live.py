@@ -14,6 +14,7 @@ from mc.market.outcome import outcome
 from mc.market.publications import why_no_wma, windows
 from mc.market.tape import MINUTE, Tape, listed, nanoseconds
 from mc.result import Outcome
+from mc.schedule import holidays_of
 from mc.tables.times import SECOND
 from paths.grid import SECONDS_PER_YEAR, Grid
 from paths.hours import DAY
@@ -27,7 +28,7 @@ def so_far(job: Job, tape: Tape, now: datetime, expiry: date, notes: list[str]) 
     contract, schedule = job.contract, job.schedule
     assert isinstance(contract, CallOrPut)
     assert contract.start
-    start, closed = schedule.zoned(contract.start), schedule.closed
+    start, closed = schedule.zoned(contract.start), holidays_of(schedule)
     if start > now:
         raise JobError(
             f"contract.start = {contract.start.isoformat()} is after the valuation, at "
@@ -55,7 +56,7 @@ def still_owed(job: Job, fate: Outcome, now: datetime, expiry: date) -> float:
     assert isinstance(contract, CallOrPut)
     paid = datetime.fromisoformat(fate.time).timestamp()
     if fate.status == "expired" or not contract.option.paid_at_hit:
-        day = next(trading_days(expiry + timedelta(1), job.schedule.closed, hours))
+        day = next(trading_days(expiry + timedelta(1), holidays_of(job.schedule), hours))
         paid = steps_on([day], hours).ends[-1]
     wait = (paid - now.timestamp()) / SECONDS_PER_YEAR
     return (fate.payoff or 0.0) * math.exp(-job.market.rate * wait) if wait >= 0 else 0.0

@@ -9,7 +9,9 @@ from pydantic import AfterValidator, Field, PlainSerializer, field_validator
 
 from mc.section import AnyCase, Day, Number, Section, Whole
 
-Role = Literal["datetime", "date", "time", "price", "open", "high", "low", "close", "volume"]
+Role = Literal[
+    "datetime", "date", "time", "price", "open", "high", "low", "close", "volume", "ticker"
+]
 
 
 def _is_source(source: Any) -> Any:
@@ -38,6 +40,7 @@ class Reader(Section):
     header: Annotated[Whole, Field(ge=0, le=100)] | None = None  # its row, or 0 for none
     columns: dict[Annotated[Role, AnyCase], str | Whole] | None = None
     ticker: str | Whole | None = None
+    where: dict[str, str | int | tuple[str | int, ...]] | None = None  # a column's values to keep
     decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
     price_scale: Annotated[Number, Field(gt=0)] | None = None
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
@@ -48,6 +51,7 @@ class Reader(Section):
     kind: Annotated[Literal["trades", "bars", "daily"], AnyCase] | None = None
     stamp: Annotated[Literal["start", "end"], AnyCase] | None = None
     bar_minutes: Annotated[Number, Field(ge=1 / 60, lt=1440)] | None = None
+    running_volume: bool | None = None
     drop_duplicates: bool | None = None
     keep_suspect: bool | None = None
 

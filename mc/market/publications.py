@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.errors import JobError
-from mc.market.options import option
 from mc.market.tape import MINUTE, Tape, sums
 from mc.tables.times import SECOND
 from paths.portable import Array
@@ -35,9 +34,7 @@ class Windows(NamedTuple):
 def why_no_wma(tape: Tape) -> str | None:
     hours = tape.hours
     if "volume" not in tape.values:
-        return (
-            f"it has no volume, so it gives no WMA; if a column holds that, use {option('column')}"
-        )
+        return f"it gives no WMA, for {tape.why_no_volume}"
     if tape.kind == "daily":
         return "daily bars give no WMA; use trades or intraday bars"
     if tape.length > hours.window * MINUTE:
@@ -49,7 +46,7 @@ def windows(tape: Tape, steps: Steps) -> Windows:
     if cause := why_no_wma(tape):
         raise JobError(f"{tape.name}: {cause}")
     at, volume = steps.publishes, tape.values["volume"]
-    opens, closes = (steps.begins - 60 * steps.hours.step * steps.behind)[at], steps.ends[at]
+    opens, closes = steps.begins[np.flatnonzero(at) - steps.behind[at]], steps.ends[at]
     first, stop = tape.between(opens, closes, steps.closes_day[at])
     totals = (sums(values, first, stop) for values in (tape.typical * volume, volume))
     return Windows(opens, closes, stop - first, *totals)

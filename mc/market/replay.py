@@ -19,7 +19,7 @@ from mc.market.request import open_tape
 from mc.market.tape import MINUTE, Tape, listed
 from mc.prepare import expiry_of
 from mc.result import Outcome
-from mc.schedule import Schedule
+from mc.schedule import Schedule, holidays_of
 from mc.tables.times import SECOND
 from paths.timetable import trading_days
 
@@ -66,6 +66,7 @@ def replay(
     if not isinstance(job, Job | None):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
     tape, schedule, _ = open_tape(source, hours, timezone, reader, job)
+    tape.refuse_clashes()
     found = covered(tape)
     if not len(found.closes):
         raise JobError(
@@ -81,9 +82,9 @@ def replay(
 
 def _gaps(tape: Tape, found: Windows, schedule: Schedule) -> list[str]:
     notes = []
-    if absent := tape.absent(tape.dates[0], tape.dates[-1], schedule.closed):
+    if absent := tape.absent(tape.dates[0], tape.dates[-1], holidays_of(schedule)):
         notes.append(f"The file has no rows on these trading days: {listed(absent)}.")
-    if holidays := sorted(schedule.closed.intersection(tape.dates)):
+    if holidays := [day for day in tape.dates if day in holidays_of(schedule)]:
         notes.append(f"It has rows on these holidays, which were replayed too: {listed(holidays)}.")
     if tape.ends[-1] < found.closes[-1] * SECOND - tape.hours.interval * MINUTE:
         notes.append(
@@ -117,7 +118,7 @@ def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]
         notes.append(
             f"The contract was taken to start on {start.date()}; contract.start sets that."
         )
-    elif absent := tape.absent(start.date(), tape.dates[0], schedule.closed):
+    elif absent := tape.absent(start.date(), tape.dates[0], holidays_of(schedule)):
         notes.append(
             f"The file starts after the contract, which may have ended on {listed(absent)}."
         )
@@ -126,7 +127,7 @@ def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]
     else:
         days = job.schedule.days or tape.hours.days_in(contract.life)
         expiry = next(
-            islice(trading_days(start.date(), schedule.closed, tape.hours), days - 1, None)
+            islice(trading_days(start.date(), holidays_of(schedule), tape.hours), days - 1, None)
         )
     contract.check_spot(float(tape.close[0]))
     return outcome(contract, tape, start, expiry, now, notes)

@@ -1,6 +1,5 @@
 """A tape's log returns, each with the trading time that it spans."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -9,15 +8,19 @@ import numpy as np
 
 from mc.errors import JobError
 from mc.market import screen
+from mc.market.calendar import Holidays
 from mc.market.options import option
 from mc.market.screen import Excluded
-from mc.market.tape import MINUTE, Tape, listed, shifted
+from mc.market.tape import MINUTE, Tape, listed
+from mc.market.week import FileWeek, file_week
 from mc.tables.times import DAY, SECOND
+from mc.tables.zones import shifted
 from paths.portable import Array
 
 MIN_RETURNS = 20
+MANY_GAPS = 0.1  # of the nights
 RUINED, MOST_LEAPS = 2 / 3, 0.1  # shares of the rows
-HOLE = 3  # trading days: a longer gap between daily rows is no unlisted holiday
+HOLE = 10  # trading days: a longer gap is no holiday that the calendar lacks
 
 
 class Returns(NamedTuple):
@@ -27,9 +30,11 @@ class Returns(NamedTuple):
     daily: bool
     excluded: list[Excluded]
     tape: Tape  # without the corrupt rows
+    days_per_year: int
+    notes: list[str]
 
 
-def returns(tape: Tape, holidays: Collection[date], screened: bool, whole: Tape) -> Returns:
+def returns(tape: Tape, holidays: Holidays, screened: bool, whole: Tape) -> Returns:
     """Each move counts once, however long the night, break or halt that it spans.
 
     The `whole` tape, of which this is a run of days, shows what a usual row is like.
@@ -44,16 +49,25 @@ def returns(tape: Tape, holidays: Collection[date], screened: bool, whole: Tape)
     clean, daily = tape[~bad] if bad.any() else tape, tape.kind == "daily"
     prices, days, share = _daily_points(clean) if daily else _points(_sampled(clean))
     values, night = np.diff(np.log(prices)), days[1:] != days[:-1]
-    week = [bool(day) for day in tape.hours.sessions]
-    absent = night * np.busday_count(days[:-1] + night, days[1:], week, sorted(holidays))
+    week = file_week(whole)
+    absent = night * _days_between(days, week, holidays)
     if daily:
         lost = np.diff(np.cumsum(bad & ~np.asarray(suspect.get(screen.FILLER, False)))[~bad])
-        absent = np.maximum(absent - lost, 0)
-        # A few absent days are holidays that the calendar lacks. Many are missing data.
-        missing = len(absent) and (absent > 0).mean() > 0.1
-        elapsed, usable = 1.0 + lost + missing * absent, absent <= HOLE
+        absent, elapsed = np.maximum(absent - lost, 0), 1.0 + lost
     else:
-        elapsed, usable = np.diff(share) + night, absent == 0
+        elapsed = np.diff(share) + night
+    # A few absent days are holidays that the calendar lacks. Many are missing data.
+    missing = (absent > 0).sum() > max(MANY_GAPS * night.sum(), 0 if daily else 2)
+    usable, notes = absent <= (0 if missing and not daily else HOLE), list(week.notes)
+    if missing or all(week.open):  # the market was open meanwhile
+        elapsed = elapsed + absent
+    elif (closures := usable & (absent > 0)).any():
+        notes.append(
+            "The file has no rows on some trading days, which were taken for holidays: before "
+            f"{listed(days[1:][closures].tolist())}."
+        )
+    if not usable.all():
+        excluded.append(Excluded("a move across days with no rows", days[1:][~usable].tolist()))
     # Where leaps are the rule, none stands out as a split.
     leaps = (np.abs(values) > screen.SPLIT) & screened
     if leaps.sum() > max(MOST_LEAPS * len(leaps), 3):
@@ -70,7 +84,14 @@ def returns(tape: Tape, holidays: Collection[date], screened: bool, whole: Tape)
             f"give at least {MIN_RETURNS + 1} bars, or minutes with trades"
         )
     night &= not (daily or tape.hours.never_closes)
-    return Returns(values[usable], elapsed[usable], night[usable], daily, excluded, clean)
+    kept = values[usable], elapsed[usable], night[usable]
+    return Returns(*kept, daily, excluded, clean, week.days_per_year, notes)
+
+
+def _days_between(days: Array, week: FileWeek, holidays: Holidays) -> Array:
+    """The trading days that lie strictly between each day and the next."""
+    closed = holidays.between(days[0].item(), days[-1].item())
+    return np.busday_count(np.minimum(days[:-1] + 1, days[1:]), days[1:], week.open, closed)
 
 
 def _ruined(tape: Tape, cause: str, dates: list[date]) -> JobError:

@@ -4,7 +4,6 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from mc.market.tape import Tape, listed
 from paths.portable import Array
@@ -34,7 +33,9 @@ def corrupt(tape: Tape) -> dict[str, Array]:
             found["a close outside its bar's range"] = outside
     if tape.kind == "daily" and "volume" in values:
         volume = values["volume"]
-        found["a stub with next to no volume"] = volume < STUB * np.nanmedian(volume)
+        found["a stub with next to no volume"] = (volume > 0) & (
+            volume < STUB * np.nanmedian(volume)
+        )
     if tape.kind == "daily" and "volume" not in values:
         weekend = ~np.is_busday(tape.days, [bool(day) for day in tape.hours.sessions])
         flat = values.get("high", np.nan) == values.get("low", np.nan)
@@ -50,10 +51,20 @@ def splits(returns: Array) -> Array:
 def _spikes(tape: Tape) -> Array:
     """A running median follows a lasting step, but not a leap of up to two rows."""
     logs = np.log(tape.close)
-    departures = logs - median_filter(logs, 5, mode="mirror")
+    departures = logs - _running_median(logs)
     departures[:2] = departures[-2:] = 0  # there a leap cannot be told from a step
     least = DAILY_SPIKE if tape.kind == "daily" else SPIKE
     return _beyond(departures, np.diff(logs, append=logs[-1]), least, SPIKE_SCORE)
+
+
+def _running_median(values: Array) -> Array:
+    """Of five neighbours. SciPy 1.15.0's median filter would corrupt the memory."""
+    padded = np.pad(values, 2, mode="edge")
+    a, b, c, d, middle = (padded[n : n + len(values)] for n in (0, 1, 3, 4, 2))
+    # Neither the least nor the greatest of four can be the median of five.
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.clip(middle, np.minimum(one, other), np.maximum(one, other))
 
 
 def _beyond(moves: Array, returns: Array, least: float, score: float) -> Array:

@@ -1,19 +1,17 @@
 """When each row of a market file happened: its time, its zone, and the bar that it stands for."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
 
 from mc.errors import JobError
 from mc.market.options import Reader, option
-from mc.market.tape import MINUTE, Kind, Tape, shifted
+from mc.market.tape import MINUTE, Kind, Tape
 from mc.section import ZONES
 from mc.tables.numbers import numbers
 from mc.tables.table import Table
 from mc.tables.times import DAY, SECOND, Times, times
-from paths.hours import Hours
 from paths.portable import Array
 
 PARTS = {"hour": (3600, 24), "minute": (60, 60), "second": (1, 61), "millisecond": (1e-3, 1000)}
@@ -128,35 +126,3 @@ def stamped_at(tape: Tape, name: str) -> tuple[str, bool]:
 
     end, start = count(opens, opens + tape.length), count(closes, closes - tape.length)
     return ("end", True) if end > 2 * start else ("start", start > 2 * end)
-
-
-def share_inside(tape: Tape) -> float:
-    """Of the rows, the share whose middle lies in trading hours."""
-    steps, middles = tape.steps, tape.starts + tape.length // 2
-    opens, closes = steps.begins[steps.run == 0], steps.ends[np.roll(steps.run == 0, -1)]
-    first, stop = (
-        np.searchsorted(middles, opens * SECOND),
-        np.searchsorted(middles, closes * SECOND, "right"),
-    )
-    return float((stop - first).sum() / len(tape))
-
-
-def check_hours(tape: Tape, zone: str | None, hours: Hours) -> None:
-    """`zone` is that in which the times were read, if they had none of their own."""
-    outside = 1 - share_inside(tape)
-    tape.report["share_outside_hours"] = round(outside, 4)
-    if outside <= 0.5:
-        return
-    cause = f"{outside:.0%} of the {tape.kind} lie outside trading hours ({hours}, {hours.zone})"
-    others = (
-        f"set {option('hours')} to this market's, such as \"24x7\" or an exchange's code like "
-        '"XNYS"'
-    )
-    if zone is None:
-        raise JobError(f"{cause}; {others}")
-    as_utc = replace(tape, starts=shifted(tape.starts, "UTC", zone))
-    hint = ', probably "UTC"' if zone != "UTC" and share_inside(as_utc) > 0.5 else ""
-    raise JobError(
-        f"read in {zone}, {cause}; set {option('timezone')} to the zone of the times{hint}, or "
-        f"{others}"
-    )

@@ -1,7 +1,7 @@
 """What a market file holds, once it is understood."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
@@ -10,9 +10,10 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
+from mc.errors import JobError
 from mc.tables.times import DAY, SECOND
+from mc.tables.zones import shifted
 from paths.hours import Hours
 from paths.portable import Array
 from paths.timetable import Steps, steps_on, trading_days
@@ -33,12 +34,17 @@ class Tape:
     hours: Hours
     report: dict[str, Any]  # how the file was understood
     notes: list[str]
+    why_no_volume: str = ""  # if it has none
+    clashes: dict[date, str] = field(default_factory=dict)  # days with two bars for one time
 
     def __len__(self) -> int:
         return len(self.starts)
 
     @cached_property
     def ends(self) -> Array:
+        if self.kind == "daily" and self.hours.real:  # each day has its own close
+            days = map(self.hours.sessions_on, self.days.tolist())
+            return self.starts + [day[-1][1] * MINUTE if day else self.length for day in days]
         return self.starts + self.length if self.length else self.starts
 
     @property
@@ -78,6 +84,12 @@ class Tape:
         values = {name: column[rows] for name, column in self.values.items()}
         return replace(self, starts=self.starts[rows], values=values)
 
+    def refuse_clashes(self, first: date = date.min) -> None:
+        """On its own days from `first` on."""
+        for day, message in self.clashes.items():
+            if max(first, self.dates[0]) <= day <= self.dates[-1]:
+                raise JobError(f"{self.name}: {message}")
+
     def between(self, opens: Array, closes: Array, auction: Array = False) -> tuple[Array, Array]:
         """The first row that lies wholly inside each span of seconds, and the one past the last.
 
@@ -115,23 +127,6 @@ def sums(values: Array, first: Array, stop: Array) -> Array:
         return np.zeros(0)
     totals = np.add.reduceat(np.append(values, 0.0), np.column_stack([first, stop]).ravel())[::2]
     return np.where(stop > first, totals, 0.0)
-
-
-def shifted(times: Array, source: str, target: str) -> Array:
-    """From one zone's clock to another's. Where that of the source changed, the time is NaT."""
-    if source == target:
-        return times
-    # Clocks change only on a quarter-hour, so each run of rows in one needs one look-up.
-    quarters = times // (15 * MINUTE)
-    firsts = np.flatnonzero(np.r_[True, quarters[1:] != quarters[:-1]][: len(times)])
-    walls = pd.DatetimeIndex((quarters[firsts] * 15 * MINUTE).view("M8[ns]"))
-    try:
-        moments = walls.tz_localize(source, ambiguous="infer", nonexistent="NaT")
-    except Exception:  # its class depends on pandas's version
-        moments = walls.tz_localize(source, ambiguous="NaT", nonexistent="NaT")
-    shifts = (moments.tz_convert(target).tz_localize(None) - walls).to_numpy("m8[ns]")
-    counts = np.diff(firsts, append=len(times))
-    return (times.view("M8[ns]") + np.repeat(shifts, counts)).view(np.int64)
 
 
 def listed(items: list[Any], most: int = 8) -> str:

@@ -1,6 +1,7 @@
-"""Dates as text, in any order, in digits or with English or Indonesian names of months."""
+"""Dates as text, in any order, in digits or with the names of months."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import date
 
@@ -11,7 +12,10 @@ from mc.tables.table import Column
 from paths.portable import Array
 
 ORDERS = "dmy", "mdy", "ymd"
-NAMES = "jan|feb peb|mar|apr|may mei|jun|jul|aug agu agt ags|sep|oct okt|nov nop|dec des"
+NAMES = (  # English, Indonesian, Spanish, Portuguese, German and French
+    "jan ene|feb peb fev|mar mrz|apr abr avr|may mei mai|jun juin|jul juil|aug agu agt ags ago aou|"
+    "sep set|oct okt out|nov nop|dec des dic dez"
+)
 MONTHS = {name: n for n, names in enumerate(NAMES.split("|"), 1) for name in names.split()}
 WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun|sen|sel|rab|kam|jum|sab|min)[a-z']*|(?<=\d)(st|nd|rd|th)"
 
@@ -50,7 +54,8 @@ def days(column: Column, cells: list[str], places: Array, given: str | None) -> 
 
 def _day(cell: str, order: str, insists: bool) -> date | None:
     """A year of four digits in front, or a named month, overrules the order."""
-    cell = re.sub(WEEKDAY, "", cell.lower())
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell.lower()))
+    cell = re.sub(WEEKDAY + r"|\bde\b", "", plain)
     parts = re.findall(r"[a-z]+|[0-9]+", cell)
     if len(parts) == 1 and parts[0].isdigit():
         digits = parts[0].zfill(len(parts[0]) + len(parts[0]) % 2)
@@ -60,11 +65,12 @@ def _day(cell: str, order: str, insists: bool) -> date | None:
     if len(parts) != 3:
         return None
     if names := [part for part in parts if not part.isdigit()]:
-        if len(names) > 1 or names[0][:3] not in MONTHS:
+        month = MONTHS.get(names[0][:4]) or MONTHS.get(names[0][:3])
+        if len(names) > 1 or not month:
             return None
         day, year = (part for part in parts if part.isdigit())
         day, year = (year, day) if len(day) == 4 else (day, year)
-        return _checked(year, str(MONTHS[names[0][:3]]), day)
+        return _checked(year, str(month), day)
     if len(parts[0]) == 4:
         return _checked(*parts)
     if order == "ymd" and not insists and re.search("[/.]", cell):

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow.csv
 
 from mc.errors import JobError
 from mc.market.options import Reader, option
+from mc.tables.quotes import head_records, refuse_stray_quotes
 from mc.tables.table import HEAD_ROWS, Layout, Table, check_size, find_header, labels_of
 
 MAX_RAGGED = 200_000  # rows that must be mended one by one
@@ -25,24 +25,35 @@ def read_delimited(data: bytes, layout: Layout, options: Reader) -> Table:
         data = data.replace(b"\r", b"\n")
     if layout.numeric and b"#" in data:
         data = re.sub(rb"(?m)^#(?![\w/!]*[,;\t]).*", b"", data)
-    head = list(islice(io.BytesIO(data[: 2**22]), HEAD_ROWS))
+    head = head_records(data, HEAD_ROWS)
     separator = options.separator or _separator(
         [line.decode(errors="ignore") for line in head], layout
     )
     if separator == " " and any(run in data for run in (b"  ", b"\t", b"\n ", b" \n", b" \r")):
         data = b"\n".join(b" ".join(line.split()) for line in io.BytesIO(data))
-        head = list(islice(io.BytesIO(data[: 2**22]), HEAD_ROWS))
+        head = head_records(data, HEAD_ROWS)
     rows = [_split(line.decode(errors="ignore"), separator) for line in head]
     header = find_header(rows, layout, options.header)
     body = [row for row in rows[header.stop :] if any(row)]
     width = _usual([len(row) for row in body]) if body else len(rows[header.start])
     names = [_aligned(row, body, width, separator) for row in rows[header.start : header.stop]]
     named = max(map(len, names), default=width)
-    check_size(data.count(b"\n"), max(width, named))
+    check_size(breaks := data.count(b"\n"), max(width, named))
     skip = sum(map(len, head[: header.stop]))
-    cells, lines = _parse(data, skip, separator, width, named, header.stop + 1, layout.numeric)
+    first = data.count(b"\n", 0, skip) + 1
+    try:
+        cells, lines = _parse(data, skip, separator, width, named, first, layout.numeric)
+    except JobError:
+        refuse_stray_quotes(data, skip, separator, width)  # the likelier cause
+        raise
+    last_line = data[data.rfind(b"\n", 0, len(data) - 2) + 1 :]
+    spanned = len(lines) and lines[-1] < breaks + (not data.endswith(b"\n"))
+    if spanned or last_line.count(b'"') % 2:
+        refuse_stray_quotes(data, skip, separator, width)
+        lines = lines + _lines_inside_earlier_cells(cells)
     form = {"format": "text", "separator": separator, "header": header.start + 1 if header else 0}
-    table = Table(labels_of(names, len(cells)), cells, lines, form)
+    title = " ".join(cell for row in rows[: header.start] for cell in row)
+    table = Table(labels_of(names, len(cells)), cells, lines, form, title)
     if not layout.numeric:  # there a row that is too long spoils only itself
         form["named"] = named
     elif named < width:  # a separator at each row's end is harmless, but a cell there is not
@@ -50,6 +61,11 @@ def read_delimited(data: bytes, layout: Layout, options: Reader) -> Table:
             filled = pa.compute.not_equal(pa.compute.utf8_trim_whitespace(extra.cells), "")
             extra.refuse(filled, _too_many(named))
     return table
+
+
+def _lines_inside_earlier_cells(columns: list[Any]) -> Any:
+    inside = sum(np.asarray(pa.compute.count_substring(cells, "\n")) for cells in columns)
+    return np.cumsum(inside) - inside
 
 
 def _too_many(width: int) -> str:
@@ -122,7 +138,7 @@ def _parse(
             pyarrow.csv.ReadOptions(column_names=names, use_threads=not handler, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=b'"' in data,
+                newlines_in_values=data.find(b'"', skip) >= 0,
                 ignore_empty_lines=False,
                 invalid_row_handler=handler,
             ),

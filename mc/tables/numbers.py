@@ -27,7 +27,8 @@ SUFFIXES = {
     "bn": 1e9,
     "t": 1e12,
 }
-CURRENCY = r"rp\.?|idr|usd|eur|us\$|[$€£¥]"
+MYRIADS = {"万萬만": 4, "亿億억": 8}  # powers of ten
+CURRENCY = r"rp\.?|idr|usd|eur|us\$|r\$|[$€£¥₩₽₹]"
 DECORATION = rf"^[='\"]+|\"$|{CURRENCY}|[,.]-$|^\+|[\s\x{{a0}}\x{{202f}}\x{{2009}}]"
 GROUP_GAP = r"(\d)[\s\x{a0}\x{202f}\x{2009}'\x{2019}_](\d{3})"
 
@@ -103,6 +104,8 @@ def readings(column: Column) -> Readings:
     cells, places = distinct(column.cells)
     cells = pc.utf8_lower(pc.utf8_normalize(cells, "NFKC"))  # as for full-width digits
     cells = pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
+    for word, power in MYRIADS.items():
+        cells = pc.replace_substring_regex(cells, rf"(\d)\s?[{word}]$", rf"\1e{power}")
     split = np.array(pc.match_substring_regex(cells, r"\d\s+(\d\d?|\d{4,})\b"), bool)
     for _ in range(2):  # neighbouring groups share a digit
         cells = pc.replace_substring_regex(cells, GROUP_GAP, r"\1\2")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +12,13 @@ from mc.errors import JobError
 from mc.market.options import option
 from paths.portable import Array
 
+BLANKS = "na", "nan", "null", "n/a", "#n/a", "-"
 HEAD_ROWS, MAX_COLUMNS = 200, 1000
 MAX_ROWS, MAX_CELLS = 20_000_000, 200_000_000
 VALUE = re.compile(r"[^\d]{0,4}\d[\d\s.,:/'+-]*\w{0,2}%?|.*\d\d:\d\d.*|.*\b\d{4}", re.ASCII)
+UNWORKED_FORMULA = (
+    "no program has worked that formula out. Open the workbook in a spreadsheet, and save it"
+)
 
 
 class Column(NamedTuple):
@@ -41,6 +45,8 @@ class Column(NamedTuple):
     def error(self, bad: Array, remedy: str) -> JobError:
         place = int(np.argmax(bad))
         cell = text(self.cells[place].as_py())[:40]
+        if self.unit == "row" and cell.startswith("="):
+            remedy = UNWORKED_FORMULA
         return JobError(f'{self.unit} {self.rows[place]:,}: {self.name} is "{cell}"; {remedy}')
 
     def refuse(self, bad: Array, remedy: str) -> None:
@@ -54,16 +60,36 @@ class Table:
     cells: list[Any]
     rows: Array
     form: dict[str, Any] = field(default_factory=dict)  # how the file was understood
+    title: str = ""  # the text above the header
     originals: list[Any] | None = None  # a book's columns, with the types that its source gave them
 
+    @property
+    def is_headed(self) -> bool:
+        return any(any(labels) for labels in self.labels)
+
+    @property
+    def names(self) -> str:
+        """For a message."""
+        return ", ".join(self.column(n).name for n in range(len(self.cells)))[:300]
+
+    def index_of(self, name: str | int, flag: str) -> int:
+        """Of the column that an option gives by its name or number."""
+        wanted = " ".join(str(name).lower().split())
+        for index, labels in enumerate(self.labels):
+            if wanted in (" ".join(x.lower().split()) for x in (" ".join(labels), *labels)):
+                return index
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.cells):
+            return int(wanted) - 1
+        raise JobError(f'{option(flag)} names "{name}", but the columns are: {self.names}')
+
     def column(self, index: int) -> Column:
-        name = " ".join(filter(None, self.labels[index]))[:60] or f"column {index + 1}"
+        name = " ".join(" ".join(self.labels[index]).split())[:60] or f"column {index + 1}"
         unit = "line" if self.form.get("format") == "text" else "row"
         return Column(name, self.cells[index], self.rows, unit)
 
     def where(self, kept: Array) -> "Table":
         mask = pa.array(kept)
-        return Table(self.labels, [c.filter(mask) for c in self.cells], self.rows[kept], self.form)
+        return replace(self, cells=[c.filter(mask) for c in self.cells], rows=self.rows[kept])
 
 
 class Layout(NamedTuple):
@@ -104,6 +130,10 @@ def find_header(head: Sequence[Sequence[str]], layout: Layout, given: int | None
     def values(row: Sequence[str]) -> int:
         return sum(bool(VALUE.fullmatch(cell.strip())) for cell in row)
 
+    def is_sparse_row(row: Sequence[str], below: Sequence[str]) -> bool:
+        filled = sum(bool(cell.strip()) and cell.strip().lower() not in BLANKS for cell in row)
+        return len(row) == len(below) and values(row[:1]) == 1 and values(row) == filled
+
     def names_tickers(row: Sequence[str]) -> bool:
         return bool(row) and row[0].strip().lower() == "ticker" and not layout.is_name(row[-1])
 
@@ -119,6 +149,8 @@ def find_header(head: Sequence[Sequence[str]], layout: Layout, given: int | None
         counts = [values(row) for row in head]
         first = next((n for n, count in enumerate(counts) if count >= max(max(counts) / 2, 2)), 0)
         width = sum(bool(cell.strip()) for cell in head[first])
+        while first and is_sparse_row(head[first - 1], head[first]):
+            first -= 1
         above = sum(bool(cell.strip()) for cell in head[first - 1]) if first else 0
         return range(first - (above >= max(width - 1, 2)), first)
     start, stop = best - (best > 0 and names_tickers(head[best - 1])), best + 1

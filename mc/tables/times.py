@@ -12,6 +12,7 @@ from mc.market.options import Reader, option
 from mc.tables.dates import days
 from mc.tables.numbers import distinct
 from mc.tables.table import Column
+from mc.tables.zones import offsets
 from paths.portable import Array
 
 SECOND = 10**9
@@ -19,12 +20,10 @@ DAY = 86_400 * SECOND
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 EARLIEST, LATEST = -25_567 * DAY, 84_371 * DAY  # the years 1900 to 2200
 EXCEL_1970 = 25_569
-OFFSETS = {"": 0, "z": 0, "utc": 0, "gmt": 0, "wib": 7, "wita": 8, "wit": 9, "sgt": 8, "hkt": 8}
-OFFSETS |= {"jst": 9, "cet": 1, "cest": 2, "est": -5, "edt": -4}
 PARTS = (
     r"(?i)^(?P<date>.*?)[\sT,_]*?(?:(?:^|[\sT_-])(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
-    r"(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]\.?m\.?)?"
-    r"\s*(?P<zone>[a-z+-][a-z\d:+-]*)?)?$"
+    r"(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]\.?m\b\.?)?"
+    r"\s*(?P<zone>[a-z+-][\w:+/-]*(?:\s?[\[(][\w/ +-]+[\])]|\s[a-z/_]+)?)?)?$"
 )
 REMEDY = "write times as 2026-01-27 09:30:00, or days as 2026-01-27"
 
@@ -142,18 +141,18 @@ def _from_parts(
     hour = np.where(morning | evening, hour % 12 + 12 * evening, hour)
     clock = (3600 * hour + 60 * minute + second) * SECOND + fraction
     zones, zone = words("zone")
-    offset = np.array([_offset(each) for each in zones])[zone]
-    refuse(np.isnan(offset), "write its zone as an offset, such as +07:00, or leave it out")
     aware = np.array([bool(each) for each in zones])[zone]
-    refuse(aware != aware[places[0]], "give every time a UTC offset, or none")
+    refuse(_odd_ones(aware, places), "give every time a UTC offset, or none")
     refuse(np.array(pc.equal(cells, ""), bool), REMEDY)
     dates, date = words("date")
     dates = [
         "" if re.match("1899|1900-01-0", each) else each for each in dates
     ]  # a spreadsheet's nothing
     dated = np.array([bool(each) for each in dates])[date]
-    refuse(dated != dated[places[0]], REMEDY)
+    refuse(_odd_ones(dated, places), f"{REMEDY}, as the other rows do, or remove the row")
     day, order = days(column, dates, date[places], options.date_order)
+    offset = offsets(zones, zone, day[date] * DAY + clock)
+    refuse(np.isnan(offset), "write its zone as an offset, such as +07:00, or leave it out")
     utc = bool(aware.any() and clock.any())  # a day is the same in every zone
     values = dated * day[date] * DAY + clock - utc * (offset * 3600).round().astype(int) * SECOND
     return Times(
@@ -161,10 +160,10 @@ def _from_parts(
     )
 
 
-def _offset(zone: str) -> float:
-    if match := re.fullmatch(r"(?:utc|gmt)?([+-])([01]?\d)(?::?([0-5]\d))?", zone):
-        return int(f"{match[1]}1") * (int(match[2]) + int(match[3] or 0) / 60)
-    return OFFSETS.get(zone, np.nan)
+def _odd_ones(kinds: Array, places: Array) -> Array:
+    """Of two kinds of distinct cells, those of the kind that fewer rows have."""
+    share = kinds[places].mean()
+    return kinds != (kinds[places[0]] if share == 0.5 else share > 0.5)
 
 
 def _from_numbers(column: Column, values: Array, options: Reader, beside_date: bool) -> Times:
