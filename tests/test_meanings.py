@@ -274,3 +274,13 @@ def test_a_volume_that_is_not_recognised_is_not_called_absent():
     with pytest.raises(mc.JobError, match=r"\(units\) was recognised.*volume=NAME") as refusal:
         mc.replay(table)
     assert "no volume" not in str(refusal.value) + " ".join(mc.calibrate(table).notes)
+
+
+def test_exponents_and_stray_spellings_change_nothing(saved):
+    table = (
+        mixed("Board", "RG", "N\nG", 1)
+        .assign(close=4900.0, stock="AAAA")
+        .rename(columns={"price": "last"})
+    )
+    table.loc[:3, "stock"] = "\uff21AAA."
+    assert_same_wmas(saved(table, float_format="%.5E"), where={"Board": "rg"})

@@ -97,6 +97,7 @@ def test_broken_files_never_give_a_traceback(dialect, data, folder):
         (["27,06M", "1,5K"], [27.06e6, 1500]),
         (["1,5 jt", "2 M"], [1.5e6, 2e9]),
         (["1\N{NO-BREAK SPACE}234,5", "1'234"], [1234.5, 1234]),
+        (["4.800E+03", "4.825E+03"], [4800, 4825]),
         (["1,5E+03", "'12"], [1500, 12]),
         (["\N{FULLWIDTH DIGIT SEVEN}", "1.5"], [7, 1.5]),
     ],

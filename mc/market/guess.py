@@ -14,7 +14,7 @@ CLOCK = r"\d\d?:\d\d.*|\d\d?\.\d\d\.\d\d"
 EPOCH = r"\d{9,19}([.,]\d+)?"
 DATE = r".*\d[/.-]\w+[/.-]\d.*|.*[A-Za-z]{3}.*\d{4}.*|(19|20)\d{6}([ T].*)?|" + EPOCH
 DATE += r"|[34]\d{4}[.,]\d{4,}"  # Excel's
-NUMBER, TICKER = r"\D{0,3}\d[\d.,\s]*(e[+-]?\d+|\w?)", r"\^?[A-Za-z][\w.=/-]*"
+NUMBER, TICKER = r"\D{0,4}\d[\d.,'\s]*([eE][+-]?\d+|\D{0,4})", r"\^?[A-Za-z][\w.=/-]*"
 MOST_COLUMNS, ROWS = 16, 500  # that are looked at
 
 

@@ -9,10 +9,9 @@ import pandas as pd
 from mc.errors import JobError
 from mc.market.names import FILLER, role_of, words
 from mc.market.options import option
-from mc.market.rows import Rows
+from mc.market.rows import Rows, spelling
 from mc.market.tape import Tape, listed
 from mc.tables.numbers import distinct
-from mc.tables.table import text
 from paths.portable import Array
 
 REGULAR_BOARDS = {"RG", "REG", "REGULAR", "REGULER"}
@@ -25,13 +24,14 @@ SIDES = {"BUY", "SELL", "B", "S", "BID", "ASK", "A", "BELI", "JUAL", "TRUE", "FA
 BOARD_NAMES = {"board", "papan", "pasar", "boardid", "boardcode"}
 KIND_NAMES = {"type", "kind", "event", "condition", "conditions", "cond", "status", "flag", "jenis"}
 TICKER = r"\^?[A-Z][A-Z\d]*([.=/: _-][A-Z\d]+)*|\d{4,6}([.:][A-Z]+)?"
+LABEL = r"(?s)\d*|(?![-+]?[\d.,]+[eE][-+]?\d+$).*[^\W\d].*"  # a whole number, or words
 SAMPLE, MOST_GROUPS = 50_000, 5000  # rows, and distinct values among them
 # Log moves that show two groups of rows to be at different prices.
 APART, NUMBERS_APART, BLOCKS_APART = 0.01, 0.05, 0.1
 
 
 def choose_ticker(rows: Rows) -> None:
-    wanted = str(rows.options.ticker or "").strip().upper()
+    wanted = spelling(rows.options.ticker)
     index = rows.roles.get("ticker")
     if wanted and (index is None or not _match(wanted, _tickers_in(rows, index))):
         holders = (n for n in _few_valued(rows) if _match(wanted, _tickers_in(rows, n)))
@@ -96,7 +96,7 @@ def _few_valued(rows: Rows) -> list[int]:
     for index in rows.spare:
         column = rows.table.column(index)
         sample = column.sample(40)
-        if all(re.fullmatch(r"\d*|.*[^\W\d].*", cell) for cell in sample) and (
+        if all(re.fullmatch(LABEL, cell) for cell in sample) and (
             len(distinct(column.cells[:SAMPLE])[0]) <= MOST_GROUPS
         ):
             found.append(index)
@@ -147,7 +147,7 @@ def refuse_groups_at_different_prices(rows: Rows, tape: Tape, places: Array) -> 
     for index in _few_valued(rows):
         column = rows.table.column(index)
         cells, groups = distinct(column.cells.take(places))
-        names = {text(cell).upper() for cell in cells.to_pylist()}
+        names = {spelling(cell) for cell in cells.to_pylist()}
         if len(names) < 2 or len(names) > len(places) / 2 or names <= SIDES:
             continue
         tickers = all(re.fullmatch(TICKER, name) and len(name) > 2 for name in names)

@@ -1,6 +1,7 @@
 """A market file's rows on their way to a tape, and an account of those that are dropped."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,8 @@ class Rows:
         return [index for index in range(len(self.table.cells)) if index not in used]
 
     def distinct(self, index: int) -> dict[Any, str]:
-        """Each distinct cell of a column, and its text in capitals."""
-        return {cell: text(cell).upper() for cell in pc.unique(self.table.cells[index]).to_pylist()}
+        """Each distinct cell of a column, and its `spelling`."""
+        return {cell: spelling(cell) for cell in pc.unique(self.table.cells[index]).to_pylist()}
 
     def keep(self, index: int, wanted: set[str], reason: str) -> None:
         """The rows that have one of these texts in a column."""
@@ -63,6 +64,11 @@ class Rows:
     def _require_some(self) -> None:
         if not len(self.table.rows):
             raise JobError("it has no rows with prices; give a file of trades or bars")
+
+
+def spelling(cell: Any) -> str:
+    """Of a ticker or a kind of row: the same however it was typed."""
+    return " ".join(unicodedata.normalize("NFKC", text(cell)).upper().split()).rstrip(".")
 
 
 def without(tape: Tape, bad: Array, reason: str) -> Tape:
@@ -103,7 +109,7 @@ def keep_chosen(rows: Rows) -> None:
         index = rows.table.index_of(name, "where")
         values = given if isinstance(given, tuple) else str(given).split(",")
         wanted, there = (
-            {text(value).upper() for value in values},
+            set(map(spelling, values)),
             set(rows.distinct(index).values()),
         )
         if absent := wanted - there:

@@ -119,7 +119,7 @@ def readings(column: Column) -> Readings:
     values, fits = {}, {}
     for name, (mark, group) in MARKS.items():
         whole = rf"(\d+|[1-9]\d?\d?(\{group}\d\d\d?)*\{group}\d\d\d)"
-        form = rf"^-?({whole}(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?$"
+        form = rf"^-?({whole}(\{mark}\d*)?|\d*\{mark}\d+|(\d+\{mark}?\d*|\{mark}\d+)e[+-]?\d+)$"
         fit = np.array(pc.match_substring_regex(body, form), bool) & ~np.isnan(scale) & ~split
         digits = pc.replace_substring(pc.replace_substring(body, group, ""), mark, ".")
         values[name] = pc.if_else(fit, digits, "nan").cast(pa.float64()).to_numpy() * scale
