@@ -17,7 +17,7 @@ ERAS = range(1990, 2050), range(1900, 1990), range(2050, 2202)
 ALL_YEARS = range(1900, 2202)
 
 
-class Era(NamedTuple):
+class Year(NamedTuple):
     sessions: dict[date, tuple[Span, ...]]  # of each day that has any
     late_opens: frozenset[date]
     early_closes: frozenset[date]
@@ -55,7 +55,7 @@ class RealDays:
     code: str
 
     def __call__(self, day: date, usual: tuple[Span, ...]) -> tuple[Span, ...]:
-        return _era_of(self.code, day).sessions.get(day, usual)
+        return _year(self.code, day.year).sessions.get(day, usual)
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,11 @@ class ShortDays:
     zone: str
 
     def __call__(self, day: date, usual: tuple[Span, ...]) -> tuple[Span, ...]:
-        era = _era_of(self.code, day)
-        if day not in era.sessions or str(_exchange(self.code).tz) != self.zone:
+        year = _year(self.code, day.year)
+        if day not in year.sessions or str(_exchange(self.code).tz) != self.zone:
             return usual
-        opens = era.sessions[day][0][0] if day in era.late_opens else 0
-        closes = era.sessions[day][-1][1] if day in era.early_closes else DAY
+        opens = year.sessions[day][0][0] if day in year.late_opens else 0
+        closes = year.sessions[day][-1][1] if day in year.early_closes else DAY
         cut = [(max(start, opens), min(end, closes)) for start, end in usual]
         return tuple((start, end) for start, end in cut if start < end) or usual
 
@@ -86,7 +86,7 @@ class Holidays(Set[date]):
             return day in self._further
         usually_open = _exchange(self._code).weekmask[day.weekday()] == "1"
         known = day.year in _bounds(self._code)
-        return usually_open and known and day not in _era_of(self._code, day).sessions
+        return usually_open and known and day not in _year(self._code, day.year).sessions
 
     def __iter__(self) -> Iterator[date]:
         return iter(self.between(date(ERAS[0][0], 1, 1), date(ALL_YEARS[-1], 12, 31)))
@@ -133,24 +133,15 @@ def _bounds(code: str) -> range:
     return range(first.year if first else ALL_YEARS[0], last.year + 1 if last else ALL_YEARS.stop)
 
 
-def _era_of(code: str, day: date) -> Era:
-    return _era(code, next((years for years in ERAS if day.year in years), range(0)))
-
-
-def _exchange_in(code: str, years: range) -> Any:
-    """None if the calendar has none of these years."""
-    if not set(years) & set(_bounds(code)):
-        return None
-    first, last = _exchange(code).bound_min(), _exchange(code).bound_max()
-    start = max(f"{years[0]}-01-01", f"{first:%F}" if first else "")
-    return _built(code, start, min(f"{years[-1]}-12-31", f"{last:%F}" if last else "9"))
-
-
 @cache
-def _era(code: str, years: range) -> Era:
-    if (exchange := _exchange_in(code, years)) is None:
-        return Era({}, frozenset(), frozenset())
-    table = exchange.schedule
+def _year(code: str, year: int) -> Year:
+    if year not in _bounds(code):
+        return Year({}, frozenset(), frozenset())
+    era = next(years for years in ERAS if year in years)
+    first, last = _exchange(code).bound_min(), _exchange(code).bound_max()
+    start = max(f"{era[0]}-01-01", f"{first:%Y-%m-%d}" if first else "")
+    exchange = _built(code, start, min(f"{era[-1]}-12-31", f"{last:%Y-%m-%d}" if last else "9"))
+    table = exchange.schedule[f"{year}-01-01" : f"{year}-12-31"]
     days = table.index.to_numpy("M8[D]")
 
     def minutes(mark: str) -> Any:
@@ -160,7 +151,9 @@ def _era(code: str, years: range) -> Era:
     marks = list(zip(*map(minutes, ("open", "break_start", "break_end", "close")), strict=True))
     spans = {each: _spans(*each) for each in set(marks)}
     sessions = {day: spans[each] for day, each in zip(days.tolist(), marks, strict=True)}
-    return Era(sessions, frozenset(exchange.late_opens.date), frozenset(exchange.early_closes.date))
+    return Year(
+        sessions, frozenset(exchange.late_opens.date), frozenset(exchange.early_closes.date)
+    )
 
 
 def _spans(opens: int, pauses: int, resumes: int, closes: int) -> tuple[Span, ...]:
