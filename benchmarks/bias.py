@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 
 import mc
-from mc.prepare import prepare
-from mc.pricing import Pricing, batches
+from mc.pricing.resolve import resolve
+from mc.pricing.run import PricingRun, batches
 
 MAIN = mc.load(Path(__file__).parents[1] / "configs" / "indonesian-call.toml")
 TWO_YEARS = {"contract": {"maturity": 2}, "schedule": {"days": 520}}
@@ -30,7 +30,7 @@ SUB_STEPS = 8
 def precision(job, paths):
     """Single less double, and its standard error."""
     jobs = (job.replace(simulation={"paths": paths, "precision": x}) for x in ("single", "double"))
-    pair = [Pricing(prepare(each)) for each in jobs]
+    pair = [PricingRun(resolve(each)) for each in jobs]
     with closing(batches(pair, None)) as running:
         for batch in running:
             for pricing, blocks in zip(pair, batch, strict=True):
@@ -67,7 +67,7 @@ def walk(random, paths, drift, variance, joined, publishes, barrier):
 
 def sub_steps(job, paths):
     """One step a quarter-hour less many, and its standard error."""
-    scenario, option = prepare(job).scenario, job.contract.option
+    scenario, option = resolve(job).scenario, job.contract.option
     grid, spot = scenario.grid, scenario.spot
     market = scenario.trend[1], scenario.variance[1], grid.joined, grid.publishes
     values = []
@@ -82,7 +82,7 @@ def main():
     print(f"{'':<22}{'single less double':>24}{'one step less many':>24}{'stated':>10}")
     for name, keys in CASES.items():
         job = MAIN.replace(**keys)
-        steps = prepare(job).scenario.grid.steps
+        steps = resolve(job).scenario.grid.steps
         figures = *precision(job, 10**9 // steps), *sub_steps(job, 5 * 10**8 // max(steps, 100))
         stated = mc.price(job.replace(simulation={"paths": 4})).grid_bias
         print(

@@ -14,7 +14,7 @@ CONFIGS = Path(__file__).parents[1] / "configs"
 MAIN = ["price", CONFIGS / "indonesian-call.toml"]
 
 
-def show(label, arguments, repeats=5):
+def summary(label, arguments, repeats=5):
     seconds, peaks = zip(*(measure(["-m", "mc", *arguments]) for _ in range(repeats)), strict=True)
     print(f"{label:<36}{statistics.median(seconds):>7.2f} s{max(peaks):>6.0f} MB", flush=True)
 
@@ -23,14 +23,14 @@ def main():
     history = ["price", CONFIGS / "indonesian-history.toml"]
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        show("--help", ["--help"])
-        show("main job to +-0.005, empty cache", MAIN, 1)
-        show("main job to +-0.005", MAIN)
-        show("main job to 0.1 %", [*MAIN, "--set", "simulation.tolerance=0.054"])
-        show("history job, empty cache", history, 1)
-        show("history job", history)
+        summary("--help", ["--help"])
+        summary("main job to +-0.005, empty cache", MAIN, 1)
+        summary("main job to +-0.005", MAIN)
+        summary("main job to 0.1 %", [*MAIN, "--set", "simulation.tolerance=0.054"])
+        summary("history job, empty cache", history, 1)
+        summary("history job", history)
         for paths in ("1e6", "1e7"):
-            show(f"main job, {paths} paths", [*MAIN, "--set", f"simulation.paths={paths}"], 1)
+            summary(f"main job, {paths} paths", [*MAIN, "--set", f"simulation.paths={paths}"], 1)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from mc.version import __version__ as __version__
+
 __all__ = [
     "GBM",
     "MFBM",
@@ -20,7 +21,10 @@ __all__ = [
     "Job",
     "JobError",
     "Kodi",
+    "LeapPlan",
     "Market",
+    "Model",
+    "Move",
     "Now",
     "Paths",
     "Payoff",
@@ -34,6 +38,7 @@ __all__ = [
     "Simulation",
     "Solver",
     "Sweep",
+    "Traits",
     "Vanilla",
     "Volume",
     "book",
@@ -68,37 +73,53 @@ if TYPE_CHECKING:
         Scenario,
         Vanilla,
     )
-    from mc.engine import price, reference_price
-    from mc.errors import JobError
-    from mc.job import Job, Market, Simulation, Volume
-    from mc.jobfile import load
+    from mc.contracts.leaps import LeapPlan
+    from mc.jobs.job import Job, Market, Simulation
+    from mc.jobs.jobfile import load
+    from mc.jobs.result import Reference, Result
+    from mc.jobs.schedule import Schedule
     from mc.market.calibrate import Calibration, calibrate
-    from mc.market.options import Reader
     from mc.market.replay import Replay, replay
-    from mc.models import GBM, MFBM
+    from mc.models import GBM, MFBM, Model
+    from mc.models.traits import Traits
+    from mc.models.volume import Volume
+    from mc.pricing.engine import price, reference_price
     from mc.reference.solver import Solver
-    from mc.result import Reference, Result
-    from mc.schedule import Schedule
+    from mc.tables.options import Reader
+    from mc.validation.errors import JobError
+    from paths.gbm import Move
 
-# Searched on first use, so that `wma-mc --help` waits for no numerical library.
-_HOMES: tuple[str, ...] = ("errors", "result", "contracts", "models", "job", "jobfile", "engine")
-_TOOLS = {
-    "analysis.book": ("Book", "book"),
-    "analysis.control_check": ("ControlCheck", "check_controls"),
-    "analysis.greeks": ("Greeks", "greeks"),
-    "analysis.implied": ("ImpliedVol", "implied_vol"),
-    "analysis.report": ("report",),
-    "analysis.sweep": ("Sweep", "sweep"),
-    "market.calibrate": ("Calibration", "calibrate"),
-    "market.replay": ("Replay", "replay"),
+# Imported on first use, so that `wma-mc --help` waits for no numerical library.
+_HOMES = {
+    "mc.analysis.book": "Book book",
+    "mc.analysis.control_check": "ControlCheck check_controls",
+    "mc.analysis.greeks": "Greeks greeks",
+    "mc.analysis.implied": "ImpliedVol implied_vol",
+    "mc.analysis.report": "report",
+    "mc.analysis.sweep": "Sweep sweep",
+    "mc.contracts": "Barrier Contract Indonesian Kodi Now Paths Payoff Rule Scenario Vanilla",
+    "mc.contracts.leaps": "LeapPlan",
+    "mc.jobs.job": "Job Market Simulation",
+    "mc.jobs.jobfile": "load",
+    "mc.jobs.result": "Reference Result",
+    "mc.jobs.schedule": "Schedule",
+    "mc.market.calibrate": "Calibration calibrate",
+    "mc.market.replay": "Replay replay",
+    "mc.models": "GBM MFBM Model",
+    "mc.models.traits": "Traits",
+    "mc.models.volume": "Volume",
+    "mc.pricing.engine": "price reference_price",
+    "mc.reference.solver": "Solver",
+    "mc.tables.options": "Reader",
+    "mc.validation.errors": "JobError",
+    "paths.gbm": "Move",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in [tool for tool, names in _TOOLS.items() if name in names] or _HOMES:
-            if hasattr(module := import_module(f"mc.{home}"), name):
-                return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(home), name)
     raise AttributeError(f"module 'mc' has no attribute {name!r}")
 
 

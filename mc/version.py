@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-import mc
+__version__ = "0.1.0"
 
 
 @cache
@@ -13,4 +13,4 @@ def fingerprint() -> str:
     for package in ("mc", "paths", "estimators"):
         for file in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(file.read_text("utf-8").encode())
-    return f"{mc.__version__} ({digest.hexdigest()[:8]})"
+    return f"{__version__} ({digest.hexdigest()[:8]})"

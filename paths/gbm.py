@@ -8,7 +8,7 @@ import numpy as np
 
 from paths.grid import Grid
 from paths.noise import normals
-from paths.philox import Stream
+from paths.philox import Shocks, Stream
 from paths.portable import Array, Real, exp, like, portable
 from paths.rule import Rule
 
@@ -62,11 +62,11 @@ class Prices(NamedTuple):
 
 
 @portable
-def step(state: State, z_end: Real, z_mean: Real, terms: Terms) -> tuple[State, Move]:
+def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
     """Given both ends, the mean log price is Gaussian; a second-order term makes it arithmetic."""
-    shock = terms.deviation * z_end
+    shock = terms.deviation * z.end
     start, move = terms.trend + state.noise, terms.drift + shock
-    mean = start + terms.centre + terms.lean * z_end + terms.spread * z_mean
+    mean = start + terms.centre + terms.lean * z.end + terms.spread * z.mean
     end = start + move
     average = terms.spot * exp(mean + terms.convexity + move * move * like(move, 1 / 24))
     return State(state.noise + shock), Move(
@@ -112,6 +112,8 @@ def walked(
     """The rule's paths, on this noise or else on standard normals."""
     streams = Stream.END, Stream.MEAN
     noise = noise or [normals(count, grid.steps, stream=stream, **draw) for stream in streams]
-    ends, averages = zip(*((move.spot, move.average) for move in rule.run(*noise)), strict=True)
+    ends, averages = zip(
+        *((move.spot, move.average) for move in rule.run(Shocks(*noise))), strict=True
+    )
     first = np.full_like(ends[0], rule.terms.spot)
     return Prices(np.stack([first, *ends]).T, np.stack(averages).T)

@@ -2,6 +2,7 @@
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +23,33 @@ class Stream(IntEnum):
     FRACTIONAL_MEAN = 5
     LEAP = 6  # this and the next are drawn once for a run of steps
     VOLUME_LEAP = 7
+    MODEL_1 = 8  # these three are for a model's own use, step by step
+    MODEL_2 = 9
+    MODEL_3 = 10
 
 
-STEP_STREAMS = (Stream.END, Stream.MEAN, Stream.VOLUME, Stream.SPARE)
+MODEL_STREAMS = (Stream.MODEL_1, Stream.MODEL_2, Stream.MODEL_3)
+STEP_STREAMS = (Stream.END, Stream.MEAN, Stream.VOLUME, Stream.SPARE, *MODEL_STREAMS)
+
+
+class Normals(NamedTuple):
+    """One step's, from each of the `STEP_STREAMS`."""
+
+    end: Real
+    mean: Real
+    volume: Real
+    spare: Real
+    model_1: Real
+    model_2: Real
+    model_3: Real
+
+
+class Shocks(NamedTuple):
+    """Those of a step's normals that a model's rule takes."""
+
+    end: Real
+    mean: Real
+    own: tuple[Real, ...] = ()
 
 
 @portable

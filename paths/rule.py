@@ -56,10 +56,14 @@ class Rule(NamedTuple):
         return table_of(self.terms, steps)
 
     def run(self, *inputs: Array) -> Iterator[Any]:
-        """Step all paths at once as array code, and yield each output. Inputs are paths x steps."""
-        first = inputs[0]
+        """Step all paths at once as array code, and yield each output.
+
+        Inputs are arrays of paths x steps, or tuples of them.
+        """
+        arrays = flatten(inputs)
+        first = arrays[0]
         state = rebuilt(self.start, (np.full_like(first[:, 0], x) for x in flatten(self.start)))
         for step, row in enumerate(self.table(first.shape[1]).astype(first.dtype)):
             terms = rebuilt(self.terms, iter(row))
-            state, output = self.step(state, *(x[:, step] for x in inputs), terms)
+            state, output = self.step(state, *rebuilt(inputs, (x[:, step] for x in arrays)), terms)
             yield output

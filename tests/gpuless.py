@@ -36,8 +36,8 @@ def pretend_device(architecture):
 
 
 def _tool(package, name, *arguments):
-    program = next(file.locate() for file in metadata.files(package) if file.name == name)
-    done = subprocess.run([program, *arguments], capture_output=True, text=True, timeout=120)
+    spec = next(file.locate() for file in metadata.files(package) if file.name == name)
+    done = subprocess.run([spec, *arguments], capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import mc
-from mc.american.holder import Holder
-from mc.prepare import prepare
-from mc.task import make_task
+from mc.pricing.american.policy import PolicyContract
+from mc.pricing.resolve import resolve
+from mc.pricing.sampling import choose_sampler
 
 ROOT = Path(__file__).parents[1]
 MAIN = ROOT / "configs" / "indonesian-call.toml"
@@ -44,20 +44,20 @@ def dated(time, expiry, **changes):
     return job(contract=contract, market={"time": time} | changes.pop("market", {}), **changes)
 
 
-def task_of(case, precision):
-    prepared = prepare(case)
-    case, scenario = prepared.job, prepared.scenario
+def sampler_of(case, precision):
+    resolved = resolve(case)
+    case, scenario = resolved.job, resolved.scenario
     if case.contract.exercise == "american":  # with no policy yet, but the same kernel
-        case = case.model_copy(update={"contract": Holder.of(case.contract)})
-    return make_task(case, scenario, precision)
+        case = case.model_copy(update={"contract": PolicyContract.of(case.contract)})
+    return choose_sampler(case, scenario, precision)
 
 
-def cuda_source(task):
-    from mc.backends import cuda_kernel, cuda_ladder
+def cuda_source(sampler):
+    from mc.backends import cuda_kernel, cuda_leaps
 
-    if task.ladder:
-        return cuda_ladder.source(task.ladder.program)
-    return cuda_kernel.source(task.walk.program)
+    if leaps := getattr(sampler, "leaps", None):
+        return cuda_leaps.source(leaps.spec)
+    return cuda_kernel.source(sampler.generator.spec)
 
 
 def assert_close(result, value, error=0.0, *, band):

@@ -80,7 +80,7 @@ def library_on_a_stream():
 def doctor():
     import fake_cupy
 
-    from mc import doctor
+    from mc.cli import doctor
 
     fake_cupy.reset(gpus=1)
     probe = doctor.PROBE.replace(schedule={"days": 1}, simulation={"paths": 64})

@@ -13,8 +13,8 @@ from helpers import ROOT, assert_close, bits, dated, job, short
 
 import mc
 from estimators.regression import least_squares
-from mc.american.curves import CELLS, CORRECTION
 from mc.cli import main
+from mc.pricing.american.curves import CELLS, CORRECTION
 
 AMERICAN = {"exercise": "american"}
 PUT = AMERICAN | {"type": "vanilla", "right": "put", "maturity": 0.2}
@@ -67,7 +67,7 @@ def test_the_upper_bound_holds_for_a_poor_policy(monkeypatch):
     def too_eager(holder, *_):
         holder.policy.curves[:-1, CORRECTION : CORRECTION + CELLS] = -0.1
 
-    monkeypatch.setattr("mc.american.pricing.fit", too_eager)
+    monkeypatch.setattr("mc.pricing.american.option.fit", too_eager)
     result = mc.price(config("put", tolerance=0.002))
     assert result.price < 4.4778 - 0.02
     assert 4.4778 - 4 * result.american.upper_std_error < result.american.upper_bound < 4.6

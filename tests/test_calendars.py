@@ -11,8 +11,8 @@ import pytest
 from helpers import assert_close, dated
 
 import mc
+from mc.jobs.schedule import holidays_of
 from mc.market.fit import USUAL_HOURS
-from mc.schedule import holidays_of
 from paths import dated_grid
 from paths.timetable import steps_on, trading_days
 

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from helpers import MAIN, ROOT, python
 
 import mc
-from mc import show
 from mc.cli import main
+from mc.jobs import summary
 
 QUICK = ["--set", "simulation.paths=20000", "--set", "simulation.backend=cpu"]
 JOBS = sorted(file.stem for file in (ROOT / "configs").glob("*.toml"))
@@ -46,7 +46,7 @@ def test_a_person_sees_the_approximation_and_the_exercise():
     [(0.00499, "1,234.5679 +- 0.0050"), (0.0996, "1,234.57 +- 0.10"), (25, "1,235 +- 25")],
 )
 def test_digits_follow_the_interval(error, text):
-    assert show.with_error(1234.56789, error) == text
+    assert summary.with_error(1234.56789, error) == text
 
 
 def test_exit_statuses():
@@ -144,7 +144,7 @@ def test_doctor():
     report = json.loads(run("doctor", "--json").stdout)
     assert report["versions"]["wma-mc"].startswith(mc.__version__)
     assert re.match(r"[\d,]+ million quarter-hours a second, price 53\.", report["cpu"]["rate"])
-    assert "[cuda]" in show.sections(report)
+    assert "[cuda]" in summary.sections(report)
 
 
 def test_every_public_name_exists():

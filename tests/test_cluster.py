@@ -81,7 +81,7 @@ def test_a_worker_with_another_version(client):
     def become(version):
         import mc.version
 
-        mc.__version__ = version
+        mc.version.__version__ = version
         mc.version.fingerprint.cache_clear()
 
     odd = list(client.nthreads())[:1]

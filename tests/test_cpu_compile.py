@@ -8,11 +8,12 @@ from helpers import ROOT, python
 
 COUNT = r"""
 import re
-from helpers import job, task_of
-from mc.backends import cpu_kernel, cpu_ladder
+from helpers import job, sampler_of
+from mc.backends import cpu_leaps
+from mc.backends import cpu_kernel
 
-task = task_of(job(), "single")
-for kernel in cpu_kernel.kernel(task.walk.program), cpu_ladder.kernel(task.ladder.program):
+sampler = sampler_of(job(), "single")
+for kernel in cpu_kernel.kernel(sampler.generator.spec), cpu_leaps.kernel(sampler.leaps.spec):
     (code,) = kernel.inspect_asm().values()
     print(*(len(re.findall(rf"vfn?m(?:add|sub)\d+{x}", code)) for x in ("ps.*ymm", "ss")))
 """

@@ -10,7 +10,7 @@ import own_contracts
 import pytest
 import scipy.special
 from gpuless import ARCHITECTURES, machine_code, pretend_device
-from helpers import ROOT, cuda_source, needs, short, task_of
+from helpers import ROOT, cuda_source, needs, sampler_of, short
 
 import mc
 
@@ -29,8 +29,11 @@ def sources(precision):
         short(1, simulation={"leaps": False}),
         mc.load(ROOT / "configs" / "american-partial.toml", ["contract.exercise_level=80"]),
     ]
-    tasks = [task_of(job, precision) for job in jobs]
-    return [*dict.fromkeys(map(cuda_source, tasks)), draw_source(tasks[0].walk.program.real)]
+    samplers = [sampler_of(job, precision) for job in jobs]
+    return [
+        *dict.fromkeys(map(cuda_source, samplers)),
+        draw_source(samplers[0].generator.spec.real),
+    ]
 
 
 def test_single_precision_has_no_doubles_calls_or_spills():
@@ -47,8 +50,8 @@ def test_the_main_loop_holds_the_generator_and_little_else():
     from mc.backends.cuda_kernel import source
 
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
-    program = task_of(short(1), "single").walk.program
-    loop = machine_code(source(program), 80, disassemble=True).loop
+    spec = sampler_of(short(1), "single").generator.spec
+    loop = machine_code(source(spec), 80, disassemble=True).loop
     assert 30 <= sum(opcode.startswith("IMAD.WIDE") for opcode in loop) <= 45
     assert len(loop) < 4 * 130
 
@@ -133,6 +136,6 @@ def test_a_users_rule_compiles_for_a_gpu():
 
     needs("nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
     case = mc.Job(**dict(short(1)) | {"contract": own_contracts.Call(maturity=0.01)})
-    code = machine_code(source(task_of(case, "single").walk.program), 80)
+    code = machine_code(source(sampler_of(case, "single").generator.spec), 80)
     assert code.local_bytes == 0
     assert ".f64" not in code.ptx  # despite its bare constants

@@ -1,15 +1,15 @@
-"""Leaps change no path, and a ladder's paths have the law of the plain walk's."""
+"""Leaps change no path, and their paths have the law of those that take every step."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_close, dated, short, task_of
+from helpers import assert_close, dated, sampler_of, short
 
 import mc
 from mc.backends import cpu
-from mc.bundle import Bundle
-from mc.ladder import ALWAYS, Leg
+from mc.simulation.leaps import ALWAYS, CoarseStep
+from mc.simulation.shared import SharedPaths
 from paths.rule import flatten
 
 STICKY = {"dispersion": 1.5, "persistence": 0.9}
@@ -32,12 +32,14 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_leaps_change_no_outcome(name):
-    ladder = task_of(CASES[name], "single").ladder
-    top = flatten(Leg(*Leg._fields)._replace(spread=("price", "volume"))).index("top")
-    legs = ladder.legs.copy()
-    assert (legs[1:-1, top] < ALWAYS / 2).any(), "nothing is left out"
-    legs[1:-1, top] = ALWAYS
-    leaping, walking = (cpu.outcomes(x, range(5000)) for x in (ladder, replace(ladder, legs=legs)))
+    ladder = sampler_of(CASES[name], "single").leaps
+    top = flatten(CoarseStep(*CoarseStep._fields)._replace(spread=("price", "volume"))).index("top")
+    coarse_steps = ladder.coarse_steps.copy()
+    assert (coarse_steps[1:-1, top] < ALWAYS / 2).any(), "nothing is left out"
+    coarse_steps[1:-1, top] = ALWAYS
+    leaping, walking = (
+        cpu.outcomes(x, range(5000)) for x in (ladder, replace(ladder, coarse_steps=coarse_steps))
+    )
     np.testing.assert_array_equal(leaping, walking)
 
 
@@ -52,8 +54,8 @@ def test_the_price_is_that_of_the_plain_walk(name):
 @pytest.mark.parametrize("name", CASES)
 def test_every_control_has_mean_zero(name):
     total = (
-        (task := task_of(CASES[name], "single"))
-        .summarise(task.outcomes(range(2**17), "cpu", cpu.outcomes))
+        (sampler := sampler_of(CASES[name], "single"))
+        .summarise(sampler.outcomes(range(2**17), "cpu", cpu.outcomes))
         .merged()
     )
     errors = np.sqrt(total.scatter[0].diagonal()[1:]) / 2**17
@@ -64,9 +66,9 @@ def test_every_control_has_mean_zero(name):
 def test_a_chain_gives_each_contract_its_own_outcomes():
     terms = [{"strike": strike} for strike in (980, 940, 941, 1100, 941)] + [{"right": "put"}]
     cases = [CASES["call"].replace(contract=keys) for keys in terms]
-    bundle = Bundle([task_of(case, "single") for case in cases])
-    assert len(bundle._groups) == 2
-    for task, rows in zip(
-        bundle.tasks, bundle.outcomes(range(999), "cpu", cpu.outcomes), strict=True
+    shared = SharedPaths([sampler_of(case, "single") for case in cases])
+    assert len(shared._groups) == 2
+    for sampler, rows in zip(
+        shared.samplers, shared.outcomes(range(999), "cpu", cpu.outcomes), strict=True
     ):
-        np.testing.assert_array_equal(rows, task.outcomes(range(999), "cpu", cpu.outcomes))
+        np.testing.assert_array_equal(rows, sampler.outcomes(range(999), "cpu", cpu.outcomes))

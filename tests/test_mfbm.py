@@ -3,14 +3,14 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_close, bits, dated, job, short, task_of
+from helpers import ROOT, assert_close, bits, dated, job, sampler_of, short
 
 import mc
 import paths
 from estimators import estimate
 from mc.backends.cpu import outcomes
+from paths.control_process import ControlProcess
 from paths.mfbm import Memory, Mfbm, Noise
-from paths.twin import Twin
 
 TABLE = ROOT / "configs" / "mfbm-table-1.toml"
 CONTINUOUS = {"monitoring": "continuous"}
@@ -166,7 +166,11 @@ def test_the_twin_is_exactly_brownian(alpha, hurst, steps):
     sizes, axes = np.linalg.eigh(-np.diff(np.diff(apart), axis=0) / 2)
     own = np.eye(steps, 2 * steps)
     path = np.c_[alpha * np.diag(np.diff(clock) ** 0.5), axes * np.sqrt(sizes.clip(0))]
-    normals = Twin.of(memory).normals(Noise(path, None), Noise(own, None)).end[np.diff(clock) > 0]
+    normals = (
+        ControlProcess.of(memory)
+        .normals(Noise(path, None), Noise(own, None))
+        .end[np.diff(clock) > 0]
+    )
     np.testing.assert_allclose(normals @ normals.T, np.eye(len(normals)), atol=1e-8)
 
 
@@ -174,8 +178,8 @@ def test_the_twin_is_exactly_brownian(alpha, hurst, steps):
 def test_the_kernel_walks_the_paths_of_the_library(dynamics):
     model, grid = mfbm(0.6, dynamics=dynamics), paths.stylised_grid(9 / 252)
     case = short(9, market={"spot": 1070}, model=model, simulation={"leaps": False})
-    task = task_of(case, "double")
-    state = task.state(task.outcomes(range(1024, 1324), "cpu", outcomes))
+    sampler = sampler_of(case, "double")
+    state = sampler.state(sampler.outcomes(range(1024, 1324), "cpu", outcomes))
     keys = {"rate": 0.05, "first": 1024, "antithetic": True, "dynamics": dynamics}
     prices = paths.mfbm_paths(grid, 600, spot=1070, volatility=0.3, hurst=0.6, **keys)
     wma = paths.published_wma(grid, prices)

@@ -17,8 +17,8 @@ from helpers import MAIN, ROOT, python, short
 
 import mc
 from mc.cli import main
-from mc.result import Value
-from mc.text import as_json
+from mc.reference.value import Value
+from mc.validation.text import as_json
 
 DESK = ROOT / "configs" / "desk.toml"
 QUICK = ["--set", "paths=1024", "--set", "maturity=0.01", "--set", "backend=cpu"]
@@ -73,7 +73,7 @@ def test_an_interrupted_sweep_keeps_its_points():
 
 
 def test_points_that_share_a_walk_keep_their_estimates_so_far(monkeypatch):
-    from mc.analysis import many
+    from mc.pricing import many
 
     def cut(*arguments, whole=many.batches):
         yield next(whole(*arguments))

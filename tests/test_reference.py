@@ -3,7 +3,7 @@ import math
 import numpy as np
 import oracle
 import pytest
-from helpers import dated, job, task_of
+from helpers import dated, job, sampler_of
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -142,10 +142,10 @@ def test_dated_closed_form_uses_both_clocks_and_pays_a_day_later():
     ],
 )
 def test_the_stopped_closed_form_has_mean_zero(case):
-    task = task_of(case, "single")
-    state = task.state(outcomes(task.walk, range(400_000)))
-    controls = task.contract.controls(state, task.scenario)
+    sampler = sampler_of(case, "single")
+    state = sampler.state(outcomes(sampler.generator, range(400_000)))
+    controls = sampler.contract.controls(state, sampler.scenario)
     for control in controls:
         result = estimate(control, antithetic=True)
         assert abs(result.mean) < 4 * result.std_error < 0.5
-    assert np.corrcoef(controls[0], task.contract.payoff(state, task.scenario))[0, 1] > 0.3
+    assert np.corrcoef(controls[0], sampler.contract.payoff(state, sampler.scenario))[0, 1] > 0.3

@@ -8,13 +8,13 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MAIN, ROOT, bits, job, python, short, task_of
+from helpers import MAIN, ROOT, bits, job, python, sampler_of, short
 from scipy.stats import norm
 
 import mc
 from mc.analysis import samples
-from mc.prepare import prepare
-from mc.pricing import Pricing
+from mc.pricing.resolve import resolve
+from mc.pricing.run import PricingRun
 
 FIGURES = sorted((ROOT / "configs" / "figures").glob("*.toml"))
 
@@ -80,14 +80,14 @@ def test_the_sweep_command(tmp_path):
 
 def test_the_times_of_hits_follow_the_law_of_first_passage():
     case = job(contract={"monitoring": "continuous"}, market={"rate": 0.045})  # so no drift
-    edges, shares, _ = samples.event_times(samples.close_up(Pricing(prepare(case))))
+    edges, shares, _ = samples.event_times(samples.close_up(PricingRun(resolve(case))))
     expected = 2 * norm.sf(np.log(1.1) / (0.3 * np.sqrt(edges[1:])))
     np.testing.assert_allclose(shares["automatic_exercise"].cumsum(), expected, atol=0.016)
 
 
 def test_a_sample_path_ends_at_its_first_wma_past_the_barrier():
     case = short(9, market={"spot": 1080}, simulation={"leaps": False, "antithetic": False})
-    sample = samples.some_paths(task_of(case, "single"))
+    sample = samples.some_paths(sampler_of(case, "single"))
     past = sample.levels >= 1100
     assert past.any()
     assert sample.ends.tolist() == [sample.published[x.argmax() if x.any() else -1] for x in past]
@@ -107,7 +107,7 @@ def test_a_report_stands_alone_and_reproduces(name, tmp_path):
 
 
 def test_without_matplotlib_the_extra_is_named(tmp_path):
-    program = "import sys; sys.modules['matplotlib'] = None; from mc.cli import run; run()"
-    done = python("-c", program, "report", MAIN, "--out", tmp_path / "a.html")
+    spec = "import sys; sys.modules['matplotlib'] = None; from mc.cli import run; run()"
+    done = python("-c", spec, "report", MAIN, "--out", tmp_path / "a.html")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert "'.[plot]'" in done.stderr

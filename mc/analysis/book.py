@@ -15,20 +15,20 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from estimators.moments import STRANDS
-from mc import show
 from mc.analysis.greeks import NAMES, greeks_after
 from mc.analysis.journal import Journal
-from mc.analysis.many import Priced, place, price_many
 from mc.analysis.positions import SHARES, Positions
-from mc.blas import one_blas_thread
-from mc.display import Displayed
-from mc.errors import BackendError, JobError
-from mc.job import Job
-from mc.jobfile import load_sections
-from mc.keys import Sections, sections_of
-from mc.market.options import Reader
+from mc.jobs import summary
+from mc.jobs.display import Displayed
+from mc.jobs.job import Job
+from mc.jobs.jobfile import load_sections
+from mc.jobs.keys import Sections, sections_of
+from mc.pricing.many import Priced, place, price_many
+from mc.simulation.blas import one_blas_thread
+from mc.tables.options import Reader
 from mc.tables.writing import TABLES, is_workbook, output_path, write_table
-from mc.text import finite
+from mc.validation.errors import BackendError, JobError
+from mc.validation.text import finite
 
 Record = dict[str, Any]
 MOST_NOTES = 10  # of the rows' own, repeated for the whole book
@@ -49,8 +49,8 @@ class Book(Displayed):
 
     _headline: ClassVar[tuple[str, ...]] = "total", "std_error", "table", "failed"
 
-    def _rows(self) -> list[show.Row]:
-        return show.total_rows(self)
+    def _rows(self) -> list[summary.Row]:
+        return summary.total_rows(self)
 
     def _frame(self) -> pd.DataFrame:
         return self.table
@@ -194,7 +194,7 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
     record["errors"] = (priced.errors / (length or 1)).astype(np.float32).tolist()
     if greeks:
         try:
-            found = greeks_after(run, priced.prepared, client)
+            found = greeks_after(run, priced.resolved, client)
         except BackendError:
             raise
         except JobError as error:

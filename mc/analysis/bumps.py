@@ -9,9 +9,9 @@ import numpy as np
 from mc.analysis.later import a_day_later, first_date, years_later
 from mc.analysis.stencil import Stencil
 from mc.contracts.base import counted_dates
-from mc.job import with_keys
-from mc.prepare import Prepared, scenario_of
-from mc.reference.law import drift_layer
+from mc.jobs.job import with_keys
+from mc.models.lognormal import drift_layer
+from mc.pricing.resolve import ResolvedJob, scenario_of
 from paths.portable import Array
 
 # Bumps are wide, because a payoff that jumps makes narrow ones noisy.
@@ -46,7 +46,7 @@ class Difference(NamedTuple):
 
 
 class Bumps:
-    def __init__(self, base: Prepared, walls: tuple[float, ...] = ()) -> None:
+    def __init__(self, base: ResolvedJob, walls: tuple[float, ...] = ()) -> None:
         """`base` has its final grid. `walls` are further spots that no bump may cross."""
         self.base, scenario = base, base.scenario
         deviation, years = max(scenario.deviation, 1e-4), max(scenario.grid.settlement, 1e-9)
@@ -63,7 +63,7 @@ class Bumps:
             "rho": Difference.of("rate", rate, deviation / years),
         }
 
-    def moved(self, move: Move) -> Prepared:
+    def moved(self, move: Move) -> ResolvedJob:
         base, (key, size) = self.base, move
         if move == BASE:
             return base

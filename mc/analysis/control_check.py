@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from estimators.controls import regress
-from mc.blas import one_blas_thread
-from mc.display import Displayed
-from mc.engine import simulate
-from mc.errors import JobError
-from mc.job import Job, with_keys
-from mc.prepare import Ended, prepare
-from mc.pricing import Pricing
+from mc.jobs.display import Displayed
+from mc.jobs.job import Job, with_keys
+from mc.pricing.engine import simulate
+from mc.pricing.resolve import EndedJob, resolve
+from mc.pricing.run import PricingRun
+from mc.simulation.blas import one_blas_thread
+from mc.validation.errors import JobError
 
 MOST_PATHS, MOST_STEPS = 2**23, 2**30  # by default: a few seconds
 ALLOWED = 4  # standard errors
@@ -41,16 +41,16 @@ def check_controls(job: Job, *, client: Any = None) -> ControlCheck:
 
     >>> assert mc.check_controls(job).passed
     """
-    prepared = prepare(job)
-    if isinstance(prepared, Ended):
+    resolved = resolve(job)
+    if isinstance(resolved, EndedJob):
         raise JobError("the contract has ended, so it has no controls to check; see mc.price")
-    paths = job.simulation.paths or min(MOST_PATHS, MOST_STEPS // prepared.scenario.grid.steps)
+    paths = job.simulation.paths or min(MOST_PATHS, MOST_STEPS // resolved.scenario.grid.steps)
     keys = {"paths": paths, "tolerance": None, "control_variates": True, "sampler": "random"}
-    pricing = Pricing(replace(prepared, job=with_keys(prepared.job, "simulation", **keys)))
+    pricing = PricingRun(replace(resolved, job=with_keys(resolved.job, "simulation", **keys)))
     pricing.reference = None
     run, total = simulate(pricing, None, client), pricing.latest()[0]
     count, mean, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
-    places = 1 + np.array(pricing.task.users_controls or range(len(scatter) - 1), int)
+    places = 1 + np.array(pricing.sampler.users_controls or range(len(scatter) - 1), int)
     means, errors = mean[places], np.sqrt(scatter.diagonal()[places] / (count - 1) / count)
     weights = regress(count, mean, scatter).weights[places]
     notes = [

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from mc import accuracy
-from mc.engine import simulate
-from mc.job import Job, with_keys
-from mc.models import MAX_VOLATILITY, MFBM
-from mc.prepare import Prepared, scenario_of
-from mc.pricing import Pricing
+from mc.contracts.base import reference_value
+from mc.jobs.job import Job, with_keys
+from mc.models import MFBM
+from mc.models.base import MAX_VOLATILITY
+from mc.pricing import accuracy
+from mc.pricing.engine import simulate
+from mc.pricing.resolve import ResolvedJob, scenario_of
+from mc.pricing.run import PricingRun
+from mc.simulation.sampler import MIN_SAMPLES
 
 LOWEST = 0.002  # of the scan, but for 0 itself
 CHEAP_SCAN, DEAR_SCAN = 240, 32  # volatilities
@@ -43,13 +46,13 @@ class Curve:
 
     def __init__(
         self,
-        prepared: Prepared,
+        resolved: ResolvedJob,
         target: float,
         client: Any,
         progress: Callable[[float], None] | None,
     ) -> None:
-        self.prepared, self.target, self.client = prepared, target, client
-        value = prepared.job.contract.reference(prepared.scenario)
+        self.resolved, self.target, self.client = resolved, target, client
+        value = reference_value(resolved.job.contract, resolved.scenario)
         self.exact = value is not None and not value.approximation
         self.method = value.method if value and self.exact else "simulation"
         self.converged, self.seconds, self._progress = True, 0.0, progress
@@ -57,7 +60,7 @@ class Curve:
         self._known: dict[tuple[float, bool], Point] = {}
         count = CHEAP_SCAN if self.method.startswith("closed") else DEAR_SCAN
         self.nodes = np.r_[0, np.geomspace(LOWEST, 0.999 * MAX_VOLATILITY, count)]
-        self.nodes /= weight_of(prepared.job)
+        self.nodes /= weight_of(resolved.job)
 
     def points(self) -> dict[float, Point]:
         """The best price so far at each volatility, in rising order."""
@@ -66,7 +69,7 @@ class Curve:
     def first_crossing(self) -> tuple[float, float] | None:
         """The nodes around a root near the job's own volatility, in case time runs out later."""
         nodes: list[float] = self.nodes.tolist()
-        low = high = int(np.abs(self.nodes - (self.prepared.job.model.volatility or 0)).argmin())
+        low = high = int(np.abs(self.nodes - (self.resolved.job.model.volatility or 0)).argmin())
         first = self.rough(nodes[low]).price - self.target
         while low > 0 or high < len(nodes) - 1:
             below, above = (abs(self.rough(nodes[n]).price - self.target) for n in (low, high))
@@ -128,14 +131,14 @@ class Curve:
     @property
     def _rounding(self) -> float:
         share = 1e-12 if self.method.startswith("closed") else 1e-7
-        return share * self.prepared.scenario.spot
+        return share * self.resolved.scenario.spot
 
     def _point(self, volatility: float, fine: bool) -> Point:
         if (key := (float(volatility), fine)) not in self._known:
-            limit = self.prepared.job.simulation.max_seconds
+            limit = self.resolved.job.simulation.max_seconds
             if self.seconds >= limit and len(self._known) >= FEWEST:
                 raise NoTimeLeftError
-            job = with_keys(self.prepared.job, "model", volatility=key[0])
+            job = with_keys(self.resolved.job, "model", volatility=key[0])
             self._known[key] = self._solved(job) if self.exact else self._simulated(job, fine)
             if self._progress:  # the turns and the roots take about half as many as the scan
                 count = len(self._known) / len(self.nodes)
@@ -144,7 +147,7 @@ class Curve:
 
     def _solved(self, job: Job) -> Point:
         started = time.perf_counter()
-        value = job.contract.reference(scenario_of(job, self.prepared.tape, []))
+        value = reference_value(job.contract, scenario_of(job, self.resolved.tape, []))
         self.seconds += time.perf_counter() - started
         return Point(value.price, 0.0) if value else self._simulated(job, True)
 
@@ -153,14 +156,14 @@ class Curve:
         left = simulation.max_seconds - self.seconds
         keys: dict[str, Any] = {"max_seconds": max(left / 4, 1e-3)}  # a root takes several prices
         if not fine:
-            paths = min(2 * accuracy.MIN_SAMPLES, simulation.paths or math.inf)
+            paths = min(2 * MIN_SAMPLES, simulation.paths or math.inf)
             keys |= {"paths": paths, "tolerance": None, "fit_paths": ROUGH_FIT_PATHS}
         elif not simulation.paths:  # to the target's scale, which a price near 0 would not have
-            usual = accuracy.default_tolerance(self.target, self.prepared.scenario)
+            usual = accuracy.default_tolerance(self.target, self.resolved.scenario)
             keys["tolerance"] = simulation.tolerance or usual
         job = with_keys(job, "simulation", **keys)
-        scenario = scenario_of(job, self.prepared.tape, [])
-        pricing = Pricing(replace(self.prepared, job=job, scenario=scenario))
+        scenario = scenario_of(job, self.resolved.tape, [])
+        pricing = PricingRun(replace(self.resolved, job=job, scenario=scenario))
         pricing.reference = None  # it would cost more than a rough price does
         run = simulate(pricing, None, self.client)
         if pricing.failure or run.status == "interrupted":

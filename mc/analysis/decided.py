@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mc.contracts import Kodi
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.single_barrier import SingleBarrier
 from mc.contracts.vanilla import without_barrier
-from mc.prepare import Prepared, scenario_of
+from mc.pricing.resolve import ResolvedJob, scenario_of
 
 
 class Decided(NamedTuple):
@@ -21,8 +23,8 @@ class Decided(NamedTuple):
     rho: float = 0.0
 
 
-def decided(prepared: Prepared) -> Decided | None:
-    contract, scenario = prepared.job.contract, prepared.scenario
+def decided(resolved: ResolvedJob) -> Decided | None:
+    contract, scenario = resolved.job.contract, resolved.scenario
     if isinstance(contract, Kodi) and scenario.spot <= contract.lower:
         return Decided(
             scenario.spot, "The spot has touched `lower`, so the note is the stock.", 1.0
@@ -30,53 +32,54 @@ def decided(prepared: Prepared) -> Decided | None:
     if not isinstance(contract, CallOrPut):
         return None
     option, level = contract.option, contract.level
-    if _is_hit(prepared) and not option.knock_in:
+    if _is_hit(resolved) and not option.knock_in:
         reason = "The spot is at or past the barrier, so the contract has ended."
         if option.paid_at_hit:
             return Decided(option.rebate, reason)
         price = option.rebate * scenario.settlement_discount
-        return Decided(price, reason, 0.0, scenario.rate * price, -scenario.grid.settlement * price)
-    if level and option.sign * (scenario.spot - level) >= 0 and is_held(prepared):
-        return exercised(prepared)
+        rate, _ = scenario.curves.steepest(np.array([0, 1e-6]))
+        return Decided(price, reason, theta=rate * price, rho=-scenario.grid.settlement * price)
+    if level and option.sign * (scenario.spot - level) >= 0 and is_held(resolved):
+        return exercised(resolved)
     return None
 
 
-def exercised(prepared: Prepared) -> Decided:
-    contract, scenario = prepared.job.contract, prepared.scenario
+def exercised(resolved: ResolvedJob) -> Decided:
+    contract, scenario = resolved.job.contract, resolved.scenario
     assert isinstance(contract, CallOrPut)
     delay = float(scenario.grid.settles[0])
-    discount = math.exp(-scenario.rate * delay)
+    discount = math.exp(-scenario.curves.interest(0, delay))
     price = discount * float(contract.option.intrinsic(scenario.spot))
     reason = "The holder exercises at once, so these are the payoff's Greeks."
     return Decided(price, reason, discount * contract.option.sign, 0.0, -delay * price or 0.0)
 
 
-def is_held(prepared: Prepared) -> bool:
+def is_held(resolved: ResolvedJob) -> bool:
     """Whether the holder has the option now, and need not wait for it to knock in."""
-    contract = prepared.job.contract
-    return isinstance(contract, CallOrPut) and _is_hit(prepared) == contract.option.knock_in
+    contract = resolved.job.contract
+    return isinstance(contract, CallOrPut) and _is_hit(resolved) == contract.option.knock_in
 
 
-def knocked_in(prepared: Prepared) -> Prepared:
+def knocked_in(resolved: ResolvedJob) -> ResolvedJob:
     """The vanilla that a knock-in has become, if it has; or else the job as it is."""
-    contract = prepared.job.contract
-    if not (isinstance(contract, SingleBarrier) and contract.option.knock_in and _is_hit(prepared)):
-        return prepared
+    contract = resolved.job.contract
+    if not (isinstance(contract, SingleBarrier) and contract.option.knock_in and _is_hit(resolved)):
+        return resolved
     if contract.level:  # a vanilla has no constant policy, so the barrier moves out of reach
-        far = prepared.scenario.spot * 1e3**-contract.option.side
+        far = resolved.scenario.spot * 1e3**-contract.option.side
         plain: CallOrPut = contract.model_copy(update={"barrier": far})
     else:
         plain = without_barrier(contract)
-    job = prepared.job.model_copy(update={"contract": plain})
+    job = resolved.job.model_copy(update={"contract": plain})
     note = "The spot is at or past the barrier, so these are the vanilla's Greeks."
-    scenario = scenario_of(job, prepared.tape, [])
-    return replace(prepared, job=job, scenario=scenario, notes=(*prepared.notes, note))
+    scenario = scenario_of(job, resolved.tape, [])
+    return replace(resolved, job=job, scenario=scenario, notes=(*resolved.notes, note))
 
 
-def _is_hit(prepared: Prepared) -> bool:
-    contract = prepared.job.contract
+def _is_hit(resolved: ResolvedJob) -> bool:
+    contract = resolved.job.contract
     if not (isinstance(contract, SingleBarrier) and contract.monitoring == "continuous"):
         return False
     option = contract.option
     opens, closes = option.window
-    return opens == 0 < closes and option.side * (prepared.scenario.spot - option.barrier) >= 0
+    return opens == 0 < closes and option.side * (resolved.scenario.spot - option.barrier) >= 0

@@ -10,17 +10,18 @@ import numpy as np
 
 from estimators import Estimate
 from estimators.interval import strand_error
-from mc import accuracy, show
 from mc.analysis.bumps import BASE, Difference, Move
 from mc.analysis.decided import Decided, decided, exercised, knocked_in
 from mc.analysis.markets import REFITS, Markets
-from mc.blas import one_blas_thread
-from mc.errors import BackendError, stopped_by
-from mc.job import Job, with_keys
-from mc.prepare import Ended, Prepared, prepare
-from mc.pricing import batches
-from mc.result import Answer, Result, Status
-from mc.task import BLOCK
+from mc.jobs import summary
+from mc.jobs.job import Job, with_keys
+from mc.jobs.result import Answer, Result, Status
+from mc.pricing import accuracy
+from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
+from mc.pricing.run import batches
+from mc.simulation.blas import one_blas_thread
+from mc.simulation.sampler import BLOCK, MIN_SAMPLES
+from mc.validation.errors import BackendError, stopped_by
 from paths.portable import Array
 
 # The noise that each Greek aims at, as a share of its value.
@@ -60,8 +61,8 @@ class Greeks(Answer):
 
     _headline: ClassVar[tuple[str, ...]] = "price", *NAMES, "status"
 
-    def _rows(self) -> list[show.Row]:
-        return [*show.greek_rows(self), ("Status", self.status), *show.inputs(self)]
+    def _rows(self) -> list[summary.Row]:
+        return [*summary.greek_rows(self), ("Status", self.status), *summary.inputs(self)]
 
 
 def greeks(
@@ -73,24 +74,24 @@ def greeks(
 
     >>> mc.greeks(job).delta.value
     """
-    return greeks_of(prepare(job), client, progress)
+    return greeks_of(resolve(job), client, progress)
 
 
 @one_blas_thread()
 def greeks_of(
-    prepared: Prepared | Ended, client: Any, progress: Callable[[float], None] | None = None
+    resolved: ResolvedJob | EndedJob, client: Any, progress: Callable[[float], None] | None = None
 ) -> Greeks:
-    if isinstance(prepared, Ended):
-        fate = Decided(prepared.owed, "The contract has ended, so no market moves its payoff.")
-        return _known(prepared, fate, "ended")
-    if known := decided(prepared):
-        return _known(prepared, known, "converged")
-    living = knocked_in(prepared)
+    if isinstance(resolved, EndedJob):
+        fate = Decided(resolved.owed, "The contract has ended, so no market moves its payoff.")
+        return _known(resolved, fate, "ended")
+    if known := decided(resolved):
+        return _known(resolved, known, "converged")
+    living = knocked_in(resolved)
     markets = Markets(living)
     if markets.depth > 1:
-        return _known(prepared, exercised(living), "converged")
+        return _known(resolved, exercised(living), "converged")
     markets.add_bumped(progress)
-    run = _Run(markets, prepared.job, progress)
+    run = _Run(markets, resolved.job, progress)
     status = run.until_fine(client)
     base, price = markets.base, run.estimate(BASE)
     found: dict[str, Any] = {name: run.greek(name) for name in NAMES}
@@ -108,38 +109,38 @@ def greeks_of(
         price=max(price.mean, base.american.floor) if base.american else price.mean,
         std_error=price.std_error,
         bumps=markets.bumps.sizes,
-        paths=price.samples * base.task.walk.sides,
-        seed=prepared.job.simulation.seed,
+        paths=price.samples * base.sampler.generator.sides,
+        seed=resolved.job.simulation.seed,
         backend=base.backend,
         converged=status == "converged",
         status=status,
         seconds=run.seconds,
         **found,
-        **replace(living, job=prepared.job).context(*notes),
+        **replace(living, job=resolved.job).context(*notes),
     )
 
 
-def greeks_after(run: Result, prepared: Prepared | Ended, client: Any) -> Greeks:
+def greeks_after(run: Result, resolved: ResolvedJob | EndedJob, client: Any) -> Greeks:
     """In the time that the job's price has left of its `max_seconds`."""
-    left = max(prepared.job.simulation.max_seconds - run.seconds, 1e-3)
-    job = with_keys(prepared.job, "simulation", max_seconds=left)
-    return greeks_of(replace(prepared, job=job), client)
+    left = max(resolved.job.simulation.max_seconds - run.seconds, 1e-3)
+    job = with_keys(resolved.job, "simulation", max_seconds=left)
+    return greeks_of(replace(resolved, job=job), client)
 
 
-def _known(prepared: Prepared | Ended, fate: Decided, status: Status) -> Greeks:
+def _known(resolved: ResolvedJob | EndedJob, fate: Decided, status: Status) -> Greeks:
     found: dict[str, Any] = {name: Greek(float(getattr(fate, name, 0)), 0.0) for name in NAMES}
     return Greeks(
         price=fate.price,
         std_error=0.0,
         bumps={} if status == "ended" else dict.fromkeys(("spot", "volatility", "rate", "time"), 0),
         paths=0,
-        seed=prepared.job.simulation.seed,
+        seed=resolved.job.simulation.seed,
         backend="cpu",
         converged=True,
         status=status,
         seconds=0.0,
         **found,
-        **prepared.context(fate.reason),
+        **resolved.context(fate.reason),
     )
 
 
@@ -246,7 +247,7 @@ class _Run:
         base, price = self._markets.base, self.estimate(BASE)
         usual = accuracy.default_tolerance(price.mean, base.scenario)
         tolerance = accuracy.tolerance(self._job, base.scenario, price) or usual
-        most = min(MOST_SAMPLES, MOST_STEPS // base.task.effort) / price.samples
+        most = min(MOST_SAMPLES, MOST_STEPS // base.sampler.effort) / price.samples
         growth = for_price = (price.half_width / tolerance) ** 2
         # A job that asks for a finer price than usual gets finer Greeks while that price runs.
         finer = max(usual / (self._job.simulation.tolerance or usual), 1) ** 2
@@ -272,7 +273,7 @@ class _Run:
     def _show_progress(self) -> None:
         if self._progress:
             simulation, samples = self._job.simulation, self._markets.base.samples
-            known = simulation.paths or samples > accuracy.MIN_SAMPLES
+            known = simulation.paths or samples > MIN_SAMPLES
             work = samples / self._needed if known else 0.0
             self._shown = min(max(self._shown, work, self.seconds / simulation.max_seconds), 1)
             self._progress(self._shown)

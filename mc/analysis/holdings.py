@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 
-from mc.errors import JobError
-from mc.keys import spelled
+from mc.jobs.keys import spelled
+from mc.validation.errors import JobError
 
 Row = Sequence[str]
 LONG = {"buy", "b", "long", "l", "bought", "bot", "beli", "bto", "+", "1", "+1"}

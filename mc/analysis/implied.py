@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from mc import show
 from mc.analysis.curve import CLEAR, Curve, NoTimeLeftError, weight_of
-from mc.blas import one_blas_thread
-from mc.errors import BackendError, JobError, stopped_by
-from mc.job import Job, with_keys
-from mc.prepare import Ended, prepare
-from mc.result import Answer, Status
+from mc.jobs import summary
+from mc.jobs.job import Job, with_keys
+from mc.jobs.result import Answer, Status
+from mc.pricing.resolve import EndedJob, resolve
+from mc.simulation.blas import one_blas_thread
+from mc.validation.errors import BackendError, JobError, stopped_by
 
 Roots = dict[float, float]  # each volatility, and its standard error
 
@@ -36,8 +36,8 @@ class ImpliedVol(Answer):
 
     _headline: ClassVar[tuple[str, ...]] = "price", "volatilities", "std_errors", "status"
 
-    def _rows(self) -> list[show.Row]:
-        return [*show.implied_rows(self), *show.inputs(self)]
+    def _rows(self) -> list[summary.Row]:
+        return [*summary.implied_rows(self), *summary.inputs(self)]
 
 
 @one_blas_thread()
@@ -54,10 +54,10 @@ def implied_vol(
         isinstance(price, int | float | np.number) and 0 <= price < math.inf
     ):
         raise JobError(f"--price {price}: give a price per share, of 0 or more")
-    prepared = prepare(_with_a_volatility(job))
-    if isinstance(prepared, Ended):
+    resolved = resolve(_with_a_volatility(job))
+    if isinstance(resolved, EndedJob):
         raise JobError("the contract has ended, so no volatility moves its price; see wma-mc price")
-    curve = Curve(prepared, float(price), client, progress)
+    curve = Curve(resolved, float(price), client, progress)
     roots, notes, status = _search(curve)
     points = curve.points()
     ends = [pick(points, key=lambda x: points[x].price) for pick in (min, max)]
@@ -72,7 +72,7 @@ def implied_vol(
             f"No volatility from 0 to {max(points):.3g} gives {price:g}. The prices that can be "
             f"reached run from {low:.6g} to {high:.6g}."
         )
-    unknown = replace(prepared, job=with_keys(prepared.job, "model", volatility=None))
+    unknown = replace(resolved, job=with_keys(resolved.job, "model", volatility=None))
     return ImpliedVol(
         price=float(price),
         volatilities=list(roots),

@@ -3,14 +3,15 @@
 import hashlib
 import json
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mc.errors import JobError
-from mc.job import Job
+from mc.jobs.job import Job
+from mc.validation.errors import JobError
 from mc.version import fingerprint
 
 LONGEST_NAME = 255  # bytes, on the usual file systems
@@ -21,7 +22,7 @@ class Journal:
 
     def __init__(self, out: Path | None, variant: str) -> None:
         self.path, self._salt = out and _beside(out), fingerprint() + variant
-        self._contents = cache(_digest_of)
+        self._contents, self._run = cache(_digest_of), secrets.token_hex()
         self.found: dict[str, Any] = {}
         if self.path and os.path.lexists(self.path):
             if not self.path.is_file():
@@ -38,7 +39,10 @@ class Journal:
         terms = job.model_dump_json(exclude={"simulation": {"threads", "max_seconds"}})
         history = job.market.history
         data = self._contents(history) if isinstance(history, Path) else _frame_digest(history)
-        return _digest(f"{self._salt}{terms}{data}")
+        kinds = type(job.contract), type(job.model)
+        # A user's own class may have changed since a run was stopped, and nothing would show it.
+        own = [self._run for kind in kinds if not kind.__module__.startswith("mc.")]
+        return _digest(f"{self._salt}{terms}{data}{kinds}{own}")
 
     def keep(self, key: str, record: dict[str, Any]) -> None:
         if self.path:

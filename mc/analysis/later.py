@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from mc.contracts.base import Contract, after_share, counted_dates
-from mc.job import with_keys
-from mc.prepare import Prepared, scenario_of
-from mc.schedule import Schedule, holidays_of
+from mc.jobs.job import with_keys
+from mc.jobs.schedule import Schedule, holidays_of
+from mc.pricing.resolve import ResolvedJob, scenario_of
 from paths.grid import stylised_grid
 from paths.timetable import steps_on, trading_days
 
@@ -20,7 +20,7 @@ def first_date(contract: Contract) -> float:
     return float(min(filter(None, dates), default=0))
 
 
-def years_later(base: Prepared, years: float) -> Prepared:
+def years_later(base: ResolvedJob, years: float) -> ResolvedJob:
     """Only the steps before the first date shrink, so all keep their random numbers."""
     grid, first = base.scenario.grid, first_date(base.job.contract)
     times = grid.times - years * np.minimum(grid.times / first, 1)
@@ -30,7 +30,7 @@ def years_later(base: Prepared, years: float) -> Prepared:
     return replace(base, job=job, scenario=scenario_of(job, None, [], grid))
 
 
-def a_day_later(base: Prepared) -> Prepared:
+def a_day_later(base: ResolvedJob) -> ResolvedJob:
     """One trading day on, or at expiry."""
     job, grid = base.job, base.scenario.grid
     contract, schedule = job.contract, job.schedule
@@ -47,7 +47,8 @@ def a_day_later(base: Prepared) -> Prepared:
         years = scenario_of(job, None, []).grid.times[-1]
         contract = after_share(contract, 1 - years / grid.times[-1])
     job = job.model_copy(update={"contract": contract})
-    return replace(base, job=job, scenario=scenario_of(job, None, []))
+    scenario = replace(scenario_of(job, None, []), record=base.scenario.record)
+    return replace(base, job=job, scenario=scenario)
 
 
 def _next_day(now: datetime, schedule: Schedule) -> datetime:

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mc import accuracy
 from mc.analysis.bumps import BASE, Bumps, Move
 from mc.analysis.decided import is_held
 from mc.contracts.call_or_put import CallOrPut
-from mc.errors import JobError
-from mc.job import with_keys
-from mc.prepare import Prepared
-from mc.pricing import Pricing
-from mc.refine import refined
+from mc.jobs.job import with_keys
+from mc.pricing import accuracy
+from mc.pricing.refine import refined
+from mc.pricing.resolve import ResolvedJob
+from mc.pricing.run import PricingRun
+from mc.simulation.sampler import MIN_SAMPLES
+from mc.validation.errors import JobError
 
 if TYPE_CHECKING:
-    from mc.american.pricing import Refit
+    from mc.pricing.american.option import Refit
 
 REFITS = [Move("fit", draw) for draw in (1, 2, 3)]  # of the job's own market, to see their noise
 SAME_POLICY = "volatility", "rate", "time"  # to first order, the best policy's value needs no other
@@ -27,9 +28,9 @@ GRACE = 5.0  # seconds past the limit, which setting the markets up may take
 class Markets:
     """Making one prices the job's own market; `add_bumped` adds the others."""
 
-    def __init__(self, prepared: Prepared) -> None:
-        self._simulation, self.seconds = prepared.job.simulation, 0.0
-        base, self.grid_bias = _on_final_grid(prepared)
+    def __init__(self, resolved: ResolvedJob) -> None:
+        self._simulation, self.seconds = resolved.job.simulation, 0.0
+        base, self.grid_bias = _on_final_grid(resolved)
         self.bumps = Bumps(base)
         fine = self.bumps.sizes["spot"] < 1e-3 * base.scenario.spot  # rounding would show in gamma
         needed = "double" if fine else accuracy.precision_needed(base.job, base.scenario)
@@ -47,7 +48,7 @@ class Markets:
                 continue
             refit = None
             if american and chooses:
-                from mc.american.pricing import Refit
+                from mc.pricing.american.option import Refit
 
                 draw = int(move.size) if move in REFITS else 0
                 refit = Refit(american.policy if move.key in SAME_POLICY else None, draw)
@@ -56,7 +57,7 @@ class Markets:
             if progress:
                 progress(0.0)
 
-    def _pricing(self, market: Prepared, refit: "Refit | None") -> Pricing:
+    def _pricing(self, market: ResolvedJob, refit: "Refit | None") -> PricingRun:
         simulation = self._simulation
         if self.seconds > simulation.max_seconds + GRACE:
             raise JobError(
@@ -67,11 +68,11 @@ class Markets:
             market.job,
             "simulation",
             precision=self.precision,
-            paths=simulation.paths or accuracy.MIN_SAMPLES * (1 + simulation.antithetic),
+            paths=simulation.paths or MIN_SAMPLES * (1 + simulation.antithetic),
             tolerance=None,
             max_seconds=simulation.max_seconds / MOST_FITS,
         )
-        pricing = Pricing(replace(market, job=job), refit)
+        pricing = PricingRun(replace(market, job=job), refit)
         self.seconds += pricing.seconds
         pricing.seconds = 0.0
         return pricing
@@ -98,14 +99,14 @@ class Markets:
         return sign * math.log(scenario.spot / level) / step
 
 
-def _on_final_grid(prepared: Prepared) -> tuple[Prepared, float]:
+def _on_final_grid(resolved: ResolvedJob) -> tuple[ResolvedJob, float]:
     """Where the engine chooses the steps, it must not choose again for each market."""
-    job, contract = prepared.job, prepared.job.contract
+    job, contract = resolved.job, resolved.job.contract
     if isinstance(contract, CallOrPut) and contract.rights:
-        from mc.american.dates import exercise_grid
-        from mc.american.holder import Holder
+        from mc.pricing.american.dates import exercise_grid
+        from mc.pricing.american.policy import PolicyContract
 
-        scenario, bias = exercise_grid(job, Holder.of(contract), prepared.scenario)
+        scenario, bias = exercise_grid(job, PolicyContract.of(contract), resolved.scenario)
     else:
-        scenario, bias = refined(job, prepared.scenario)
-    return replace(prepared, scenario=scenario, final_grid=True), bias
+        scenario, bias = refined(job, resolved.scenario)
+    return replace(resolved, scenario=scenario, final_grid=True), bias

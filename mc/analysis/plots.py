@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from mc.errors import JobError
-from mc.result import Result
+from mc.jobs.result import Result
 from mc.tables.writing import whole_file
-from mc.text import printable
+from mc.validation.errors import JobError
+from mc.validation.text import printable
 from paths.portable import Array
 
 try:

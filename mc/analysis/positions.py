@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from mc.analysis import holdings
-from mc.errors import JobError
-from mc.files import parse_toml
-from mc.job import Job
-from mc.keys import Sections, all_keys, full_key, nested, overlaid, spelled
-from mc.market.options import Reader, name_of
+from mc.jobs.job import Job
+from mc.jobs.keys import Sections, all_keys, full_key, nested, overlaid, spelled
 from mc.tables.cells import dates_in, numbers_in
+from mc.tables.files import parse_toml
+from mc.tables.options import Reader, name_of
 from mc.tables.sources import read_table
 from mc.tables.table import UNWORKED_FORMULA, Layout, text
+from mc.validation.errors import JobError
 
 MAX_ROWS, MAX_SHARES = 100_000, 1e15
 PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,14}|-?(0|[1-9]\d*)\.\d*[1-9]")

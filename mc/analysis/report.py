@@ -8,18 +8,18 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
-from mc import show
 from mc.analysis import samples
 from mc.analysis.greeks import greeks_after
-from mc.blas import one_blas_thread
-from mc.display import html, html_table, html_text
-from mc.engine import completed, settled, simulate
-from mc.errors import JobError
-from mc.job import Job
-from mc.prepare import Ended, Prepared, prepare
-from mc.pricing import Pricing
-from mc.result import Result
+from mc.jobs import summary
+from mc.jobs.display import html, html_table, html_text
+from mc.jobs.job import Job
+from mc.jobs.result import Result
+from mc.pricing.engine import completed, settled, simulate
+from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
+from mc.pricing.run import PricingRun
+from mc.simulation.blas import one_blas_thread
 from mc.tables.writing import output_path, whole_file
+from mc.validation.errors import JobError
 from mc.version import fingerprint
 
 LEVELS = "barrier", "strike", "upper", "lower", "principal"
@@ -44,11 +44,11 @@ def report(
     """Write the HTML file, and return the price that it shows."""
     from mc.analysis import plots  # noqa: F401 (it says at once if matplotlib is missing)
 
-    prepared = prepare(job)
+    resolved = resolve(job)
     path = output_path(out, (".html", ".htm"), [job.market.history])
     doubts: list[str] = []
-    if isinstance(prepared, Ended):
-        run, parts = settled(prepared), []
+    if isinstance(resolved, EndedJob):
+        run, parts = settled(resolved), []
     else:
         steps: list[Result] = []
 
@@ -56,28 +56,28 @@ def report(
             if not steps or so_far.paths > 1.05 * steps[-1].paths:
                 steps.append(so_far)
 
-        pricing = Pricing(prepared)
+        pricing = PricingRun(resolved)
         steps.append(last := simulate(pricing, watch, client))
         if (run := completed(pricing, last, client)).status == "interrupted":
             raise pricing.failure or KeyboardInterrupt
-        greeks, doubts = _greeks(run, prepared, client)
+        greeks, doubts = _greeks(run, resolved, client)
         parts = [*_pictures(pricing, steps), greeks]
     with whole_file(path) as draft:
         draft.write_text(_page(run, title or _title(run), parts), "utf-8", "replace")
     return replace(run, notes=(*run.notes, *doubts))
 
 
-def _greeks(run: Result, prepared: Prepared, client: Any) -> tuple[str, list[str]]:
+def _greeks(run: Result, resolved: ResolvedJob, client: Any) -> tuple[str, list[str]]:
     """The page's section, and what is amiss with it."""
     try:
-        found = greeks_after(run, prepared, client)
+        found = greeks_after(run, resolved, client)
     except JobError as error:  # the price still stands
         doubt = f"The report has no Greeks: {error}."
         return _section("Greeks", html_text(doubt)), [doubt]
     doubts = [] if found.converged else [f"The report's Greeks stopped early ({found.status})."]
-    notes = [show.GREEKS_HELD, *(note for note in found.notes if note not in run.notes), *doubts]
+    notes = [summary.GREEKS_HELD, *(note for note in found.notes if note not in run.notes), *doubts]
     return _section(
-        "Greeks", html_table(show.greek_rows(found)[1:]), *map(html_text, notes)
+        "Greeks", html_table(summary.greek_rows(found)[1:]), *map(html_text, notes)
     ), doubts
 
 
@@ -93,21 +93,21 @@ def _title(run: Result) -> str:
 
 def _page(run: Result, title: str, parts: list[str]) -> str:
     ended = run.status == "ended"
-    figure = f"{run.price:,.10g}" if ended else show.with_error(run.price, run.half_width)
-    label = "" if ended else html(f"; {show.half_width_label(run.confidence)}")
-    warnings = [*run.notes, *[show.shortfall(run)] * (not run.converged)]
+    figure = f"{run.price:,.10g}" if ended else summary.with_error(run.price, run.half_width)
+    label = "" if ended else html(f"; {summary.half_width_label(run.confidence)}")
+    warnings = [*run.notes, *[summary.shortfall(run)] * (not run.converged)]
     body = [
         f"<h1>{escape(title)}</h1>",
         f'<p class="price">{html(figure)} <span>per share{label}</span></p>',
-        html_table(show.outcome(run.outcome) if ended else show.price_rows(run)[1:]),
+        html_table(summary.outcome(run.outcome) if ended else summary.price_rows(run)[1:]),
         _gap(run),
         _section("Notes", *map(html_text, warnings)) if warnings else "",
-        _section("Terms", html_table(show.inputs(run))),
+        _section("Terms", html_table(summary.inputs(run))),
         *parts,
         _section(
             "To reproduce it",
             html_table(
-                [*show.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]
+                [*summary.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]
             ),
             html_text("Save this as job.toml, and run wma-mc price job.toml."),
             f"<pre>{escape(_toml(run))}</pre>",
@@ -130,7 +130,7 @@ def _gap(run: Result) -> str:
     if not (value := run.reference):
         return ""
     gap = value.price - run.price
-    places = show.decimals(run.half_width)
+    places = summary.decimals(run.half_width)
     size = f"{abs(gap):,.{places}f} {'more' if gap > 0 else 'less'}"
     size = size if round(gap, places) else "the same"
     if not value.approximation:
@@ -144,7 +144,7 @@ def _gap(run: Result) -> str:
     return html_text(f"The reference, by {value.method}, gives {size}. {cause}")
 
 
-def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
+def _pictures(pricing: PricingRun, steps: list[Result]) -> Iterator[str]:
     from mc.analysis import plots
 
     def picture(heading: str, figure: Any, caption: str) -> str:
@@ -157,8 +157,8 @@ def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
         plots.convergence(steps),
         "The interval covers the simulation's own error, not that of the model or its inputs.",
     )
-    task, terms = samples.close_up(pricing), pricing.prepared.job.contract.terms_shown()
-    sample = samples.some_paths(task)
+    sampler, terms = samples.close_up(pricing), pricing.resolved.job.contract.terms_shown()
+    sample = samples.some_paths(sampler)
     levels = {key.capitalize(): terms[key] for key in LEVELS if isinstance(terms.get(key), float)}
     caption = "Pale lines are the spot, and strong ones the published WMA. " * sample.is_wma
     caption += "A dot marks a hit or an exercise. " * bool(
@@ -166,9 +166,9 @@ def _pictures(pricing: Pricing, steps: list[Result]) -> Iterator[str]:
     )
     caption += "The paths are risk-neutral, and no forecast."
     yield picture("Sample paths", plots.sample_paths(sample, levels), caption)
-    edges, shares, unit = samples.event_times(task)
+    edges, shares, unit = samples.event_times(sampler)
     if shares and edges[-1]:
-        figure = plots.event_times(edges, {show.event(k): v for k, v in shares.items()}, unit)
+        figure = plots.event_times(edges, {summary.event(k): v for k, v in shares.items()}, unit)
         caption = "From a smaller sample than the price. The other paths run to expiry untouched."
         yield picture("Times of exercise and of hits", figure, caption)
     else:

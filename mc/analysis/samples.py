@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.backends.cpu import outcomes
-from mc.job import with_keys
-from mc.pricing import Pricing
-from mc.refine import on_steps
-from mc.stored import Stored
-from mc.task import Task, make_task
+from mc.jobs.job import with_keys
+from mc.pricing.refine import on_steps
+from mc.pricing.run import PricingRun
+from mc.pricing.sampling import choose_sampler
+from mc.simulation.sampler import Sampler
+from mc.simulation.stored import StoredPaths
 from paths.portable import Array
 
 PATHS, LEAST_STEPS = 6, 240
@@ -27,47 +28,56 @@ class Sample(NamedTuple):
     is_wma: bool
 
 
-def close_up(pricing: Pricing) -> Task:
+def close_up(pricing: PricingRun) -> Sampler:
     """Every step is walked, on a grid that is fine enough to draw."""
     keys = {"leaps": False, "control_variates": False, "antithetic": False, "sampler": "random"}
     job, scenario = with_keys(pricing.job, "simulation", **keys), pricing.scenario
     if job.contract.free_grid and not pricing.american and scenario.grid.steps < LEAST_STEPS:
         scenario = on_steps(job, scenario, LEAST_STEPS)
-    return make_task(job, scenario, pricing.precision)
+    return choose_sampler(job, scenario, pricing.precision)
 
 
-def some_paths(task: Task) -> Sample:
-    walk, span, grid = task.walk, range(PATHS), task.scenario.grid
-    stored = Stored(np.sum, task.scenario, walk.rules[:3], walk.seed, 1, walk.program.real)
-    block = stored.paths(span, "cpu", task.feed.noise(span, "cpu")[0][:2] if task.feed else ())
-    ended = getattr(task.state(task.outcomes(span, "cpu", outcomes)), "ended", np.zeros(PATHS))
+def some_paths(sampler: Sampler) -> Sample:
+    span, grid = range(PATHS), sampler.scenario.grid
+    stored = StoredPaths.of(sampler.generator, sampler.scenario, np.sum)
+    block = stored.paths(span, "cpu", sampler.noise.draw(span, "cpu"))
+    ended = getattr(
+        sampler.state(sampler.outcomes(span, "cpu", outcomes)), "ended", np.zeros(PATHS)
+    )
     ends = np.where(ended > 0, ended, grid.steps).astype(int).clip(0, grid.steps)
-    if task.contract.monitoring == "continuous":  # the walk has only the chance of a touch
-        for level in task.contract.barriers:
-            past = (block.spot - level) * (task.scenario.spot - level) <= 0
+    if sampler.contract.monitoring == "continuous":  # the walk has only the chance of a touch
+        for level in sampler.contract.barriers:
+            past = (block.spot - level) * (sampler.scenario.spot - level) <= 0
             ends = np.where(past.any(axis=1), np.minimum(past.argmax(axis=1), ends), ends)
     published = 1 + np.flatnonzero(grid.publishes)
     return Sample(
-        *_clock(task), block.spot, block.level, published, ends, task.contract.monitoring == "wma"
+        *_clock(sampler),
+        block.spot,
+        block.level,
+        published,
+        ends,
+        sampler.contract.monitoring == "wma",
     )
 
 
-def event_times(task: Task) -> tuple[Array, dict[str, Array], str]:
+def event_times(sampler: Sampler) -> tuple[Array, dict[str, Array], str]:
     """The edges of some periods, each event's probability in each, and the unit of time."""
-    times, unit = _clock(task)
-    steps, days = len(times) - 1, task.scenario.grid.days
+    times, unit = _clock(sampler)
+    steps, days = len(times) - 1, sampler.scenario.grid.days
     if unit == "Years":
         marks = np.linspace(0, times[-1], min(PERIODS, steps) + 1)
     else:  # whole days, where there are enough
         width = -(-days // PERIODS) if days > 5 else times[-1] / PERIODS or 1
         marks = np.r_[np.arange(0, times[-1] - 1e-9, width), times[-1]]
     edges = np.unique(np.r_[0, np.searchsorted(times, marks[1:] - 1e-9), steps].clip(0, steps))
-    span, so_far = range(int(np.clip(MOST_STEPS // task.effort, 256, MOST_SAMPLES))), []
+    span, so_far = range(int(np.clip(MOST_STEPS // sampler.effort, 256, MOST_SAMPLES))), []
     for edge in edges[1:]:
-        cut = replace(task, walk=replace(task.walk, table=task.walk.table[:edge]))
+        cut = replace(
+            sampler, generator=replace(sampler.generator, table=sampler.generator.table[:edge])
+        )
         state = cut.state(cut.outcomes(span, "cpu", outcomes))
         so_far.append(
-            {name: x.mean() for name, x in task.contract.events(state, task.scenario).items()}
+            {name: x.mean() for name, x in sampler.contract.events(state, sampler.scenario).items()}
         )
     shares: dict[str, Array] = {}
     for name in so_far[0]:
@@ -78,8 +88,8 @@ def event_times(task: Task) -> tuple[Array, dict[str, Array], str]:
     return times[edges], shares, unit
 
 
-def _clock(task: Task) -> tuple[Array, str]:
-    grid, contract = task.scenario.grid, task.contract
+def _clock(sampler: Sampler) -> tuple[Array, str]:
+    grid, contract = sampler.scenario.grid, sampler.contract
     if contract.life is None:
         return grid.clock * grid.hours.days_per_year, "Trading days"
     if not contract.on_exchange:

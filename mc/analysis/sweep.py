@@ -12,20 +12,20 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from mc.accuracy import RELATIVE_TOLERANCE
 from mc.analysis.book import records
-from mc.analysis.many import place, price_many
-from mc.blas import one_blas_thread
-from mc.display import Displayed
-from mc.engine import reference_of
-from mc.errors import BackendError, JobError
-from mc.files import parse_toml
-from mc.job import Job, Sweeping
-from mc.keys import Sections, all_keys, full_key, nested, overlaid, sections_of, takes
-from mc.prepare import prepare
-from mc.result import Value
-from mc.section import nearest
+from mc.jobs.display import Displayed
+from mc.jobs.job import Job, Sweeping
+from mc.jobs.keys import Sections, all_keys, full_key, nested, overlaid, sections_of, takes
+from mc.pricing.accuracy import RELATIVE_TOLERANCE
+from mc.pricing.engine import reference_of
+from mc.pricing.many import place, price_many
+from mc.pricing.resolve import resolve
+from mc.reference.value import Value
+from mc.simulation.blas import one_blas_thread
+from mc.tables.files import parse_toml
 from mc.tables.writing import PICTURES, TABLES, output_path, write_table
+from mc.validation.errors import BackendError, JobError
+from mc.validation.section import nearest
 
 MAX_POINTS = 10_000
 SIMULATED = "price", "std_error", "ci_low", "ci_high"
@@ -79,7 +79,7 @@ def sweep(
 ) -> Sweep:
     """`over` gives each key its values, or "first:last:count". It replaces the job's own."""
     if not isinstance(job, Job):
-        prepare(job)  # says what a job is
+        resolve(job)  # says what a job is
     plan = job.sweep or Sweeping()
     axes = {_key(name): _values(name, values) for name, values in (over or plan.over).items()}
     if not 1 <= len(axes) <= 2:
@@ -174,7 +174,7 @@ def _solved(jobs: dict[int, Job], client: Any) -> Iterator[tuple[int, dict[str, 
     tapes: dict[Any, Any] = {}
     for number, job in jobs.items():
         try:
-            value = reference_of(prepare(job, tapes))
+            value = reference_of(resolve(job, tapes))
             yield number, _reference(value), value.notes
         except JobError as error:
             yield number, {"error": str(error)}, ()

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from typing import Any, Protocol
 
 from estimators import Moments
-from mc.task import BLOCK
+from mc.simulation.sampler import BLOCK
 
 
 class Backend(Protocol):

@@ -17,12 +17,12 @@ from typing import Any
 
 from estimators import Moments
 from estimators.moments import side_by_side
-from mc.backends import local
 from mc.backends.base import Backend, in_order, spans
-from mc.blas import one_blas_thread
-from mc.bundle import Bundle
-from mc.errors import BackendError, JobError, OutOfTimeError
-from mc.job import Simulation
+from mc.backends.choice import local
+from mc.jobs.job import Simulation
+from mc.simulation.blas import one_blas_thread
+from mc.simulation.shared import SharedPaths
+from mc.validation.errors import BackendError, JobError, OutOfTimeError
 from mc.version import fingerprint
 from paths.devices import one_line
 
@@ -70,7 +70,9 @@ async def _greet(address: str | None) -> None:
 
 
 class Cluster:
-    def __init__(self, client: Any, bundle: Bundle, simulation: Simulation, seconds: float) -> None:
+    def __init__(
+        self, client: Any, shared: SharedPaths, simulation: Simulation, seconds: float
+    ) -> None:
         self.client = client
         self._deadline, self._said_empty = time.monotonic() + seconds, False
         # Dask's threads are the parallelism, unless the job asks for more in each task.
@@ -78,7 +80,7 @@ class Cluster:
         with _plain_errors():
             # A task, not scattered data: the scheduler can then make it again if a worker dies.
             # It goes first, since an adaptive cluster starts no worker until it has a task.
-            order = _software(), _packed(bundle, settings)
+            order = _software(), _packed(shared, settings)
             with warnings.catch_warnings():  # an exercise policy is large, but is sent only once
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._order = client.submit(tuple, order, pure=False)
@@ -203,15 +205,16 @@ def _software() -> str:
     return f"{fingerprint()} on {_python()}"
 
 
-def _packed(bundle: Bundle, settings: Simulation) -> bytes:
+def _packed(shared: SharedPaths, settings: Simulation) -> bytes:
     """The bundle with the code of a user's contract, so that workers need no copy of its file."""
     import cloudpickle
 
-    task = bundle.tasks[0]  # any others are of its kind
+    sampler = shared.samplers[0]  # any others are of its kind
     owners = (
-        task.contract,
-        task.walk.stored and task.walk.stored.function,
-        *task.walk.program.sources,
+        getattr(sampler.contract, "terms", None),
+        sampler.contract,
+        sampler.scenario.model,
+        *sampler.generator.user_code,
     )
     names = {getattr(owner, "__module__", None) or "mc" for owner in owners}
     names -= cloudpickle.list_registry_pickle_by_value()
@@ -224,7 +227,7 @@ def _packed(bundle: Bundle, settings: Simulation) -> bytes:
         for module in foreign:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps((bundle, settings)))
+        return bytes(cloudpickle.dumps((shared, settings)))
 
 
 @contextmanager

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from mc.backends.tuples import load, onward, store
-from mc.walk import Program
+from mc.simulation.generator import KernelSpec
 from paths.cpu import compiled, wide_vectors
-from paths.philox import STEP_STREAMS, normal_pair, words
+from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
 from paths.rule import flatten
 
 LANES = 128  # a constant, so that the rows of a tile provably do not overlap
 STRETCH = 64  # steps between two sweeps for ended paths; a multiple of 4
+FIRST_MODEL_STREAM = int(Stream.MODEL_1)
+SKIPPED = FIRST_MODEL_STREAM - STEP_STREAMS.index(Stream.MODEL_1)  # streams that no step takes
 TWO_WORDS = (np.uint32(0), np.uint32(0))
 
 
@@ -64,18 +66,19 @@ def draw(noise: Array, bits: Array, owner: Array, seed: int, group: int, stream:
     """Four steps' normals of one stream, for the paths that a tile's lanes hold."""
     for lane in range(LANES):
         store(words(seed, load(group, owner, lane, 1), group, stream), bits, lane, LANES)
+    place = stream - SKIPPED * (stream >= FIRST_MODEL_STREAM)  # among the step's normals
     for pair in range(2):
         for lane in range(LANES):
             a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
-            cell = (4 * stream + 2 * pair) * LANES + lane
+            cell = (4 * place + 2 * pair) * LANES + lane
             store(normal_pair(a, b, noise.dtype.type(1)), noise, cell, LANES)
 
 
 @cache
-def kernel(program: Program) -> Callable[..., None]:
-    advance, streams, ended = program.advance(), program.streams, program.ended_row
-    real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
-    blank_noise = (real(0),) * len(STEP_STREAMS)
+def kernel(spec: KernelSpec) -> Callable[..., None]:
+    advance, streams, ended = spec.advance(), spec.streams, spec.ended_row
+    real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
+    blank_noise = Normals._make([real(0)] * len(STEP_STREAMS))
     width, depth = len(flatten(blank_state)), len(blank_noise)
     columns = len(flatten(blank_terms))
 
@@ -119,6 +122,6 @@ def kernel(program: Program) -> Callable[..., None]:
             if ended >= 0 or end == len(table):
                 live = _retire(out, state, owner, first, live, -1 if end == len(table) else ended)
 
-    name = program.real
+    name = spec.real
     signature = f"void({name}[:, :, ::1], {name}[::1], {f'{name}[:, ::1], ' * 3}uint64, int64)"
-    return compiled(walk, signature, (*program.sources, load))
+    return compiled(walk, signature, (*spec.sources, load))

@@ -10,13 +10,13 @@ import numpy as np
 
 from estimators import Moments
 from estimators.moments import side_by_side
-from mc.backends import cpu, cuda_kernel, cuda_ladder
+from mc.backends import cpu, cuda_kernel, cuda_leaps
 from mc.backends.base import in_order, spans
-from mc.bundle import Bundle
-from mc.errors import BackendError, JobError
-from mc.ladder import Ladder
-from mc.task import BLOCK
-from mc.walk import Walk
+from mc.simulation.generator import PathGenerator
+from mc.simulation.leaps import LeapGenerator
+from mc.simulation.sampler import BLOCK
+from mc.simulation.shared import SharedPaths
+from mc.validation.errors import BackendError, JobError
 from paths.cuda import launch
 from paths.devices import Gpu, one_line
 from paths.portable import Array
@@ -33,15 +33,17 @@ REPORT = "please report the output of wma-mc doctor"
 class Device:
     """One GPU, holding the bundle's tables."""
 
-    def __init__(self, gpu: Gpu, bundle: Bundle) -> None:
-        self.gpu, self.bundle = gpu, bundle
-        walk, fed = bundle.tasks[0].walk, bundle.tasks[0].feed
-        self._tables: dict[Walk | Ladder, list[Array]] = {}
+    def __init__(self, gpu: Gpu, shared: SharedPaths) -> None:
+        self.gpu, self.shared = gpu, shared
+        walk = shared.samplers[0].generator
+        self._tables: dict[PathGenerator | LeapGenerator, list[Array]] = {}
         with self._current():
             free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        short = LAUNCH_STEPS[walk.program.real] * gpu.multiprocessors // len(walk.table)
-        needs = BYTES_PER_PATH * len(bundle.tasks) + (4 * walk.table[:, 0].nbytes if fed else 0)
-        self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // bundle.sides
+        short = LAUNCH_STEPS[walk.spec.real] * gpu.multiprocessors // len(walk.table)
+        needs = BYTES_PER_PATH * len(shared.samplers) + (
+            4 * walk.table[:, 0].nbytes if walk.spec.fed else 0
+        )
+        self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // shared.sides
 
     def moments(self, samples: range) -> list[Moments]:
         with self._current():
@@ -55,15 +57,15 @@ class Device:
         )
         with self._current():
             walked = self._outcomes(samples)
-            summed, walked = self.bundle.summarise(walked), [rows.get() for rows in walked]
+            summed, walked = self.shared.summarise(walked), [rows.get() for rows in walked]
         for rows, expected in zip(
-            walked, self.bundle.outcomes(samples, "cpu", cpu.outcomes), strict=True
+            walked, self.shared.outcomes(samples, "cpu", cpu.outcomes), strict=True
         ):
             # Rounding may move the odd path across a barrier.
             alike = np.isclose(rows, expected, rtol=1e-3, atol=1e-4)
             if (share := alike.all(axis=0).mean()) < 0.97:
                 raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
-        for ours, theirs in zip(summed, self.bundle.summarise(walked), strict=True):
+        for ours, theirs in zip(summed, self.shared.summarise(walked), strict=True):
             for found, due in ((ours.mean, theirs.mean), (ours.scatter, theirs.scatter)):
                 if not np.allclose(found, due, rtol=1e-6, atol=1e-9 * np.abs(due).max() + 1e-12):
                     raise BackendError(failed.format("its payoffs"))
@@ -73,7 +75,7 @@ class Device:
 
     def _launch(self, span: range) -> list[Moments]:
         try:
-            return self.bundle.summarise(self._outcomes(span))
+            return self.shared.summarise(self._outcomes(span))
         except Exception as error:
             if len(span) <= BLOCK or not _out_of_memory(error):
                 raise
@@ -83,19 +85,21 @@ class Device:
         return self._in_launches(span)
 
     def _outcomes(self, span: range) -> list[Array]:
-        return self.bundle.outcomes(span, "cuda", self._walk)
+        return self.shared.outcomes(span, "cuda", self._walk)
 
-    def _walk(self, walk: Walk | Ladder, span: range, fed: Sequence[Array]) -> Array:
+    def _walk(
+        self, walk: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array]
+    ) -> Array:
         if walk not in self._tables:
             self._tables[walk] = [cupy.asarray(table.ravel()) for table in walk.tables]
         count, tables = len(span), self._tables[walk]
-        out = cupy.empty(walk.outcomes * walk.sides * count, walk.program.real)
+        out = cupy.empty(walk.outcomes * walk.sides * count, walk.spec.real)
         noise = [part.reshape(-1) for part in fed] or tables[:2]  # an unfed kernel reads neither
-        if isinstance(walk, Ladder):
+        if isinstance(walk, LeapGenerator):
             out[:] = 0
-            source, inputs = cuda_ladder.source(walk.program), [*tables, noise[0], walk.side]
+            source, inputs = cuda_leaps.source(walk.spec), [*tables, noise[0], walk.side]
         else:
-            source, inputs = cuda_kernel.source(walk.program), [*tables, *noise]
+            source, inputs = cuda_kernel.source(walk.spec), [*tables, *noise]
         numbers = np.uint64(walk.seed), span.start, count, walk.sides
         launch(source, walk.sides * count, out, *inputs, *numbers)
         return out.reshape(walk.outcomes, walk.sides, count)
@@ -125,9 +129,9 @@ def _out_of_memory(error: Exception) -> bool:
 class Cuda:
     name = "cuda"
 
-    def __init__(self, bundle: Bundle, gpus: Sequence[Gpu], check: bool) -> None:
+    def __init__(self, shared: SharedPaths, gpus: Sequence[Gpu], check: bool) -> None:
         self.notes: list[str] = []
-        self.devices = [Device(gpu, bundle) for gpu in gpus]
+        self.devices = [Device(gpu, shared) for gpu in gpus]
         self.span = sum(device.span for device in self.devices)
         self._idle: SimpleQueue[Device] = SimpleQueue()
         for device in self.devices:

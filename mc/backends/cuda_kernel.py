@@ -6,9 +6,9 @@ import numpy as np
 from numba import cuda
 
 from mc.backends.tuples import load, onward, store
-from mc.walk import Program
+from mc.simulation.generator import KernelSpec
 from paths.cuda import Source
-from paths.philox import four_normals
+from paths.philox import STEP_STREAMS, Normals, four_normals
 from paths.portable import Array, Real, portable
 from paths.rule import flatten
 
@@ -27,13 +27,18 @@ def _four(noise: Array, step: int, steps: int, samples: int, sample: int) -> tup
 
 
 @cache
-def source(program: Program) -> Source:
-    advance, has_ended = program.advance(), program.has_ended()
-    real, blank_state, blank_terms = np.dtype(program.real).type, program.state, program.terms
-    has_means, has_volumes, has_spares = (stream in program.streams for stream in (1, 2, 3))
-    fed = program.fed
+def source(spec: KernelSpec) -> Source:
+    advance, has_ended = spec.advance(), spec.has_ended()
+    real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
+    has, stream = (
+        Normals._make(x)
+        for x in ([s in spec.streams for s in STEP_STREAMS], map(int, STEP_STREAMS))
+    )
+    has_means, has_volumes, has_spares = has.mean, has.volume, has.spare
+    has_first, has_second, has_third = has.model_1, has.model_2, has.model_3
+    fed = spec.fed
     unused, plain = (real(np.nan),) * 4, len(flatten(blank_terms))
-    columns = plain + program.curves
+    columns = plain + spec.curves
 
     def walk(
         out: Array,
@@ -58,22 +63,28 @@ def source(program: Program) -> Source:
                 ends = _four(fed_ends, 4 * group, steps, samples, sample)
                 means = _four(fed_means, 4 * group, steps, samples, sample) if has_means else unused
             else:
-                ends = four_normals(seed, path, group, 0, one)
-                means = four_normals(seed, path, group, 1, one) if has_means else unused
-            volumes = four_normals(seed, path, group, 2, one) if has_volumes else unused
-            spares = four_normals(seed, path, group, 3, one) if has_spares else unused
+                ends = four_normals(seed, path, group, stream.end, one)
+                means = four_normals(seed, path, group, stream.mean, one) if has_means else unused
+            volumes = four_normals(seed, path, group, stream.volume, one) if has_volumes else unused
+            spares = four_normals(seed, path, group, stream.spare, one) if has_spares else unused
+            firsts = four_normals(seed, path, group, stream.model_1, one) if has_first else unused
+            seconds = four_normals(seed, path, group, stream.model_2, one) if has_second else unused
+            thirds = four_normals(seed, path, group, stream.model_3, one) if has_third else unused
             for offset in range(4):
                 if 4 * group + offset < steps:
                     row = (4 * group + offset) * columns
                     terms, curves = load(blank_terms, table, row, 1), onward(table, row + plain)
-                    z = ends[0], means[0], volumes[0], spares[0]
+                    z = Normals(
+                        ends[0], means[0], volumes[0], spares[0], firsts[0], seconds[0], thirds[0]
+                    )
                     state = advance(state, z, sign, terms, curves)
                 ends, means = rotated(ends), rotated(means)
                 volumes, spares = rotated(volumes), rotated(spares)
+                firsts, seconds, thirds = rotated(firsts), rotated(seconds), rotated(thirds)
             if has_ended(state):
                 break
-        store(state[3], out, thread, samples * sides)
+        store(state.contract, out, thread, samples * sides)
 
-    row = f"{program.real}[::1]"
+    row = f"{spec.real}[::1]"
     signature = f"void({f'{row}, ' * 5}uint64, int64, int64, int64)"
-    return Source(walk, signature, (*program.sources, load, *[_four] * fed))
+    return Source(walk, signature, (*spec.sources, load, *[_four] * fed))

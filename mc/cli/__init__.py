@@ -10,11 +10,12 @@ from typing import Any
 
 import click
 
-from mc import __version__, text
 from mc.cli import desk
 from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job
 from mc.cli.output import answer, say
-from mc.errors import JobError
+from mc.validation import text
+from mc.validation.errors import JobError
+from mc.version import __version__
 
 BAD_INPUT, ABORTED = 2, 130
 
@@ -75,13 +76,13 @@ for _command in desk.COMMANDS:
 def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: bool) -> None:
     """Price a job by simulation, with a confidence interval."""
     import mc
-    from mc import show
     from mc.cli.progress import progress_bar
+    from mc.jobs import summary
 
     loaded = mc.load(job, overrides + ("simulation.upper_bound=true",) * upper_bound)
     with progress_bar() as progress:
         result = mc.price(loaded, progress=progress)
-    answer(result, as_json, show.result, "" if result.converged else show.shortfall(result))
+    answer(result, as_json, summary.result, "" if result.converged else summary.shortfall(result))
 
 
 @main.command()
@@ -90,10 +91,10 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: boo
 def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
     """Price a job without simulation: in closed form, by its PDE or on a tree."""
     import mc
-    from mc import show
+    from mc.jobs import summary
 
     overrides += (f"reference.method={method}",) if method else ()
-    answer(mc.reference_price(mc.load(job, overrides)), as_json, show.reference)
+    answer(mc.reference_price(mc.load(job, overrides)), as_json, summary.reference)
 
 
 @main.command()
@@ -106,7 +107,7 @@ def replay(
     """List the WMAs that the exchange would have published."""
     import mc
     from mc.cli import show_market
-    from mc.jobfile import load_sections
+    from mc.jobs.jobfile import load_sections
 
     if overrides and not job:
         raise JobError("--set changes a job; give one with --job")
@@ -146,11 +147,11 @@ def calibrate(file: Path, toml: bool, plot: Path | None, as_json: bool, **flags:
 @json_option
 def doctor(scheduler: str | None, as_json: bool) -> None:
     """Check and time each back end, for a bug report."""
-    from mc import show
-    from mc.doctor import examine
+    from mc.cli.doctor import examine
+    from mc.jobs import summary
 
     report = examine(scheduler)
-    say(text.as_json(report) if as_json else show.sections(report))
+    say(text.as_json(report) if as_json else summary.sections(report))
 
 
 @main.command()

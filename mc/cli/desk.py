@@ -7,7 +7,7 @@ import click
 
 from mc.cli.flags import json_option, reader_options, set_option, takes_job
 from mc.cli.output import answer
-from mc.errors import JobError
+from mc.validation.errors import JobError
 
 BOOK_FLAGS = "encoding", "separator", "sheet", "header", "decimal", "date_order"
 
@@ -60,7 +60,7 @@ def book(
     import mc
     from mc.cli import show_desk
     from mc.cli.progress import share_bar
-    from mc.jobfile import load_sections
+    from mc.jobs.jobfile import load_sections
     from mc.tables.writing import TABLES, output_path
 
     out = out and output_path(out, TABLES, [file, job])
@@ -121,11 +121,11 @@ def sweep(
 def report(job: Path, overrides: tuple[str, ...], as_json: bool, out: Path, title: str) -> None:
     """Write a self-contained HTML report on a job."""
     import mc
-    from mc import show
+    from mc.jobs import summary
 
     run = mc.report(mc.load(job, overrides), out, title=title)
-    short = "" if run.converged else show.shortfall(run)
-    answer(run, as_json, lambda x: f"{show.result(x)}\n\nWrote {out}.", short)
+    short = "" if run.converged else summary.shortfall(run)
+    answer(run, as_json, lambda x: f"{summary.result(x)}\n\nWrote {out}.", short)
 
 
 COMMANDS = greeks, implied_vol, book, sweep, report

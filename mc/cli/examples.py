@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from mc.errors import JobError
+from mc.validation.errors import JobError
 
 FILE_TITLES = {
     "book": "A file of positions, for wma-mc book.",

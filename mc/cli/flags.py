@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from mc.errors import JobError
+from mc.validation.errors import JobError
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 set_option = click.option(

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from mc.errors import JobError
-from mc.text import as_json, printable
+from mc.validation.errors import JobError
+from mc.validation.text import as_json, printable
 
 PARTIAL = 3
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from mc.result import Result
-from mc.show import with_error
+from mc.jobs.result import Result
+from mc.jobs.summary import with_error
 
 PATIENCE = 0.5  # seconds before the bar appears
 

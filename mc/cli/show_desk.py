@@ -5,8 +5,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from mc.show import GREEKS_HELD, WIDTH, greek_rows, implied_rows, inputs, table, total_rows
-from mc.text import printable
+from mc.jobs.summary import GREEKS_HELD, WIDTH, greek_rows, implied_rows, inputs, table, total_rows
+from mc.validation.text import printable
 
 if TYPE_CHECKING:
     from mc import Book, Greeks, ImpliedVol, Sweep

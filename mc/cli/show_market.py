@@ -1,8 +1,8 @@
 """Replays and calibrations for a person to read."""
 
+from mc.jobs.summary import calibration_rows, outcome, reading, table
 from mc.market.calibrate import Calibration
 from mc.market.replay import Replay
-from mc.show import calibration_rows, outcome, reading, table
 
 
 def replay(answer: Replay) -> str:

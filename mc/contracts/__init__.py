@@ -6,7 +6,7 @@ from mc.contracts.indonesian import Indonesian
 from mc.contracts.kodi import Kodi
 from mc.contracts.payoff import Paths, Payoff
 from mc.contracts.vanilla import Vanilla
-from mc.scenario import Scenario
+from mc.models.scenario import Scenario
 from paths.rule import Rule
 
 # Those that a job file can name. It never runs code.

@@ -6,13 +6,13 @@ from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from mc.contracts.base import Monitoring, Right
 from mc.contracts.single_barrier import SingleBarrier
-from mc.errors import JobError
+from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
 from mc.reference.constant_policy import best_level, constant_policy, has_closed_form
 from mc.reference.rights import Rights
-from mc.result import Value
-from mc.scenario import Scenario
-from mc.section import Amount, AnyCase, Level, Number
+from mc.reference.value import Value
+from mc.validation.errors import JobError
+from mc.validation.section import Amount, AnyCase, Level, Number
 
 
 def _level_or_best(value: Any, validate: Any) -> Any:

@@ -8,17 +8,19 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from mc.contracts.controls import HEAVY
-from mc.errors import JobError
+from mc.contracts.controls import HEAVY, LastWindow
+from mc.contracts.leaps import LeapNoise, LeapPlan
+from mc.contracts.rules import check_shape, names_used
+from mc.models.scenario import Scenario
 from mc.reference.rights import even_shares
 from mc.reference.solver import Solver
-from mc.result import Value
-from mc.rules import check_shape, names_used
-from mc.scenario import Scenario
-from mc.section import AnyCase, Day, Number, Section, Whole
-from paths.grid import MAX_STEPS
+from mc.reference.value import Value
+from mc.validation.errors import JobError
+from mc.validation.section import AnyCase, Day, Instant, Number, Section, Whole
+from paths.grid import MAX_STEPS, Grid
 from paths.portable import Array, Real
 from paths.rule import Rule
+from paths.wma import Past, spot_rule, wma_rule
 
 MAX_YEARS = 39
 Right = Annotated[Literal["call", "put"], AnyCase]
@@ -56,6 +58,7 @@ class Contract(Section):
 
     maturity: Annotated[Number, Field(ge=0, le=MAX_YEARS)] | None = None
     expiry: Day | None = None
+    start: Instant | None = None  # of a live contract
     monitoring: Monitoring = "wma"
     monitoring_dates: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
@@ -79,70 +82,7 @@ class Contract(Section):
             raise JobError("contract.monitoring_dates needs contract.maturity, in years; give that")
         return self
 
-    @property
-    def life(self) -> float | None:
-        """Years on the stylised clock, or None for a dated contract."""
-        return self.maturity
-
-    @property
-    def on_exchange(self) -> bool:
-        """Whether the contract needs the exchange's quarter-hours."""
-        return self.monitoring in ("wma", "spot")
-
-    @property
-    def free_grid(self) -> bool:
-        """Whether any number of steps will do."""
-        return not (self.on_exchange or self.monitoring_dates or self.life is None)
-
-    @property
-    def kinks(self) -> tuple[float, ...]:
-        """Prices at which the payoff bends or jumps."""
-        return ()
-
-    @property
-    def barriers(self) -> tuple[float, ...]:
-        """Prices that are watched from the start. Greeks keep their bumps clear of them."""
-        return ()
-
-    def aged(self, years: float) -> Self:
-        """The same contract so much later, on the stylised clock."""
-        life = self.maturity or 0
-        later = after_share(self, years / life if life else 0)
-        return later.model_copy(update={"maturity": life - years})
-
-    def bridges(self, scenario: Scenario) -> bool:
-        """Whether the rule asks what happened between the ends of a step."""
-        rule = self.rule(scenario)
-        check_shape(rule, scenario.grid.steps)
-        return "variance" in names_used(rule.step)
-
-    def grid_dates(self) -> tuple[float, ...]:
-        """Years that must fall on the grid under continuous monitoring."""
-        return ()
-
-    def expires_by(self, today: date) -> date:
-        """A dated contract expires on the last trading day up to this date."""
-        if self.expiry is None:
-            raise JobError(
-                "contract.maturity is missing; give it in years, or give contract.expiry"
-            )
-        return self.expiry
-
-    def terms_shown(self) -> dict[str, Any]:
-        """The terms that a result prints."""
-        terms = self.model_dump(exclude={"exercise"}, exclude_none=True)
-        shared = {key: terms.pop(key) for key in Contract.model_fields if key in terms}
-        return {"type": type(self).__name__} | terms | shared
-
-    def completed(self, scenario: Scenario) -> Self:
-        """The contract with any term worked out that the job left to the market."""
-        return self
-
-    def check_spot(self, spot: float) -> None:
-        """Raise a JobError if the terms make no sense at this price."""
-
-    def check(self, scenario: Scenario) -> None:
-        """Raise a JobError if the terms make no sense in this market."""
+    # What every contract must define.
 
     @abstractmethod
     def rule(self, scenario: Scenario) -> Rule:
@@ -154,6 +94,31 @@ class Contract(Section):
     @abstractmethod
     def payoff(self, state: Any, scenario: Scenario) -> Array:
         """Each path's discounted payoff, from arrays of the final state."""
+
+    # A narrower interval, sooner.
+
+    def controls(self, state: Any, scenario: Scenario) -> list[Array]:
+        """Quantities that move with the payoff, and whose mean is exactly zero.
+
+        They are asked for only under a Gaussian model with independent increments.
+        """
+        return []
+
+    def martingale_controls(self, state: Any, scenario: Scenario) -> list[Array]:
+        """Their stand-ins under a model that is not Gaussian, but has the forward as its mean."""
+        return []
+
+    def leap_plan(self, scenario: Scenario) -> LeapPlan | None:
+        """Given, it lets paths leap. A subclass with a rule of its own must give it anew."""
+        return None
+
+    def leap_controls(
+        self, state: Any, scenario: Scenario, noise: LeapNoise, window: LastWindow | None
+    ) -> list[Array]:
+        """Further controls, from what only a path that leaps gathers."""
+        return []
+
+    # An honest interval where the outcomes that matter are rare.
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         """The least and the most that a discounted payoff can be."""
@@ -175,9 +140,7 @@ class Contract(Section):
         """A claim with mean zero that leaves a heavy-tailed payoff bounded, once subtracted."""
         return None
 
-    def controls(self, state: Any, scenario: Scenario) -> list[Array]:
-        """Quantities that move with the payoff, and whose mean is exactly zero."""
-        return []
+    # What a result shows beside the price.
 
     def events(self, state: Any, scenario: Scenario) -> dict[str, Array]:
         """Whether each named event happened; the result gives their probabilities."""
@@ -195,8 +158,112 @@ class Contract(Section):
         """What to turn to where there is no `reference`."""
         return "a vanilla or barrier contract on the same terms"
 
+    def terms_shown(self) -> dict[str, Any]:
+        """The terms that a result prints."""
+        terms = self.model_dump(exclude={"exercise"}, exclude_none=True)
+        shared = {key: terms.pop(key) for key in Contract.model_fields if key in terms}
+        return {"type": type(self).__name__} | terms | shared
+
+    # Its life and its grid.
+
+    @property
+    def life(self) -> float | None:
+        """Years on the stylised clock, or None for a dated contract."""
+        return self.maturity
+
+    @property
+    def on_exchange(self) -> bool:
+        """Whether the contract needs the exchange's quarter-hours."""
+        return self.monitoring in ("wma", "spot")
+
+    @property
+    def free_grid(self) -> bool:
+        """Whether any number of steps will do."""
+        return not (self.on_exchange or self.monitoring_dates or self.life is None)
+
+    def grid_dates(self) -> tuple[float, ...]:
+        """Years that must fall on the grid under continuous monitoring."""
+        return ()
+
+    def bridges(self, scenario: Scenario) -> bool:
+        """Whether the rule asks what happened between the ends of a step."""
+        rule = self.rule(scenario)
+        check_shape(rule, scenario.grid.steps)
+        return "variance" in names_used(rule.step)
+
+    def expires_by(self, today: date) -> date:
+        """A dated contract expires on the last trading day up to this date."""
+        if self.expiry is None:
+            raise JobError(
+                "contract.maturity is missing; give it in years, or give contract.expiry"
+            )
+        return self.expiry
+
+    # For Greeks.
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """Prices at which the payoff bends or jumps."""
+        return ()
+
+    @property
+    def barriers(self) -> tuple[float, ...]:
+        """Prices that are watched from the start. Greeks keep their bumps clear of them."""
+        return ()
+
+    def aged(self, years: float) -> Self:
+        """The same contract so much later, on the stylised clock."""
+        life = self.maturity or 0
+        later = after_share(self, years / life if life else 0)
+        return later.model_copy(update={"maturity": life - years})
+
+    # Its terms against the market.
+
+    def completed(self, scenario: Scenario) -> Self:
+        """The contract with any term worked out that the job left to the market."""
+        return self
+
+    def check_spot(self, spot: float) -> None:
+        """Raise a JobError if the terms make no sense at this price."""
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise a JobError if the terms make no sense in this market."""
+
 
 AnyContract = TypeVar("AnyContract", bound=Contract)
+
+
+def publication_rule(contract: Contract, grid: Grid, spot: float, past: Past | None) -> Rule:
+    """Of the level that the contract watches."""
+    if contract.monitoring == "wma":
+        return wma_rule(grid, past or Past(spot))
+    return spot_rule(grid, spot, constantly=contract.monitoring != "spot")
+
+
+def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
+    """A contract's formulas know only a Gaussian model, and a life that starts now."""
+    if not scenario.traits.gaussian or scenario.record:
+        return None
+    return contract.reference(scenario)
+
+
+def leap_plan_of(contract: Contract, scenario: Scenario) -> LeapPlan | None:
+    if contract.on_exchange and _speaks_for_the_rule(contract, "leap_plan"):
+        return contract.leap_plan(scenario)
+    return None
+
+
+def has_exact_replay(contract: Contract) -> bool:
+    """Calls and puts are followed through a history trade by trade, and need no record of it."""
+    return _speaks_for_the_rule(contract, "_replays_exactly")
+
+
+def _speaks_for_the_rule(contract: Contract, name: str) -> bool:
+    """Whether the class that says this is the one that gives the rule, or comes after it."""
+    for kind in type(contract).__mro__:
+        if name in vars(kind) or "rule" in vars(kind):
+            return name in vars(kind)
+    return False
 
 
 def share_gone(contract: Contract) -> float:
@@ -218,10 +285,8 @@ def counted_dates(contract: Contract) -> Array:
     return (contract.life or 0) * np.unique(np.concatenate(shares))
 
 
-class BuiltIn(Contract):
-    """The contracts of a job file. Their payoffs move at most one for one with the spot."""
-
-    default_steps: ClassVar[int] = 1  # the bridge is exact
+class StockLike(Contract):
+    """A payoff that moves at most one for one with the spot. That bounds what rare paths add."""
 
     def reach(self, scenario: Scenario) -> float:
         # Where the payoff has no jump, a rare move overshoots the common ones by little.

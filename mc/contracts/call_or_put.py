@@ -7,25 +7,26 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts import controls
-from mc.contracts.base import BuiltIn, share_gone
-from mc.errors import JobError
+from mc.contracts.base import StockLike, share_gone
+from mc.contracts.leaps import LeapNoise
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
 from mc.reference.induction import barrier_problem
-from mc.reference.law import Law
 from mc.reference.rights import Rights
 from mc.reference.solver import Solver, solve, without_variance
-from mc.result import Value
-from mc.scenario import Scenario
-from mc.section import Instant, Whole
+from mc.reference.value import Value
+from mc.validation.errors import JobError
+from mc.validation.section import Whole
 from paths.portable import Array
 
 MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
 
 
-class CallOrPut(BuiltIn):
+class CallOrPut(StockLike):
+    default_steps: ClassVar[int] = 1  # the bridge is exact
     early_exercise: ClassVar[bool] = True
 
-    start: Instant | None = None  # of a live contract
     exercise_dates: Annotated[Whole, Field(ge=1, le=MAX_EXERCISE_STEPS // 2)] | None = None
 
     @property
@@ -51,15 +52,27 @@ class CallOrPut(BuiltIn):
         keys = {key: None for key in type(self).model_fields if key.startswith("exercise_")}
         return self.model_copy(update=keys | {"exercise": "european"})
 
+    def leap_controls(
+        self, state: Any, scenario: Scenario, noise: LeapNoise, window: controls.LastWindow | None
+    ) -> list[Array]:
+        found = []
+        if self.hit_name and self.option.is_often_hit(scenario):
+            found.append(noise.overshoot_hedge)
+        if window:
+            found += self.settlement_controls(
+                state, scenario, window, noise.window_mean, noise.window_move
+            )
+        return found
+
     def settlement_controls(
         self, state: Any, scenario: Scenario, window: controls.LastWindow, mean: Array, move: Array
     ) -> list[Array]:
         """What settling on the last window's mean, and not on its last price, adds by chance."""
-        option, last = self.option, Law.of(scenario, start=window.opens)
+        option, last = self.option, Lognormal.of(scenario, start=window.opens)
         holds = np.flatnonzero(self._holds(state, window.opens))
         mean, move = mean[holds] + window.drift, move[holds] + last.drift
         spot = scenario.spot * np.exp(state.log_return[holds] - move)
-        law, gain = Law(window.drift, window.variance, 0.0), np.zeros_like(state.log_return)
+        law, gain = Lognormal(window.drift, window.variance, 0.0), np.zeros_like(state.log_return)
         gain[holds] = controls.vanilla(law, spot, mean, option.sign, option.strike)
         gain[holds] -= controls.vanilla(last, spot, move, option.sign, option.strike)
         return [gain]
@@ -84,7 +97,7 @@ class CallOrPut(BuiltIn):
         """Say how the value's contract and model differ from the job's."""
         if self.maturity is None and not value.approximation:
             value = value.approximating("constant-drift")  # interest has a clock of its own
-        return value.approximating("Markov") if scenario.memory else value
+        return value if scenario.traits.independent_increments else value.approximating("Markov")
 
     @model_validator(mode="after")
     def _terms_have_their_right(self) -> Self:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.reference.law import Law
-from mc.scenario import Scenario
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from paths.portable import Array
 
 SKEWED = 0.4  # past this deviation, a fit must not leave any of the stock in its residual
@@ -22,23 +22,28 @@ class LastWindow(NamedTuple):
     variance: float
 
 
-def stock(law: Law, log_return: Array) -> Array:
+def stock(law: Lognormal, log_return: Array) -> Array:
     return np.exp(log_return - (law.drift + law.variance / 2)) - 1
 
 
-def vanilla(law: Law, spot: Array, log_return: Array, sign: int, strike: float) -> Array:
+def stopped_stock(growth: Array, log_return: Array) -> Array:
+    """The spot over its forward when it is sold, less 1. Its mean is 0 under any martingale."""
+    return np.exp(log_return - growth) - 1
+
+
+def vanilla(law: Lognormal, spot: Array, log_return: Array, sign: int, strike: float) -> Array:
     payoff = np.maximum(sign * (spot * np.exp(log_return) - strike), 0)
     return payoff - law.vanilla(sign, spot, strike)
 
 
-def digital(law: Law, spot: float, log_return: Array, level: float) -> Array:
+def digital(law: Lognormal, spot: float, log_return: Array, level: float) -> Array:
     limit = math.log(level / spot)
     return (log_return > limit) - law.beyond(1, limit)
 
 
 def at_expiry(scenario: Scenario, log_return: Array, levels: Sequence[float]) -> list[Array]:
     """All that is known of a path with memory: a put and a digital at each level, and the stock."""
-    law, spot = Law.of(scenario), scenario.spot
+    law, spot = Lognormal.of(scenario), scenario.spot
     found = [stock(law, log_return)] if scenario.deviation < HEAVY else []
     for level in levels or (spot,):
         found += [vanilla(law, spot, log_return, -1, level), digital(law, spot, log_return, level)]

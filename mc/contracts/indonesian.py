@@ -12,9 +12,9 @@ from pydantic import BeforeValidator, model_validator
 from mc.contracts.base import Contract, Right
 from mc.contracts.series import decode
 from mc.contracts.single_barrier import SingleBarrier
-from mc.errors import JobError
 from mc.reference.barrier import BarrierOption
-from mc.section import AnyCase, Level
+from mc.validation.errors import JobError
+from mc.validation.section import AnyCase, Level
 
 FAR = 2.0  # a decoded strike this many times above or below the spot has lost a digit
 

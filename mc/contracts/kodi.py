@@ -5,21 +5,21 @@ delivers the stock. Otherwise the last date pays the larger of the spot and `pri
 """
 
 import math
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mc.contracts.base import MAX_YEARS, BuiltIn, Now
+from mc.contracts.base import MAX_YEARS, Now, StockLike
 from mc.contracts.watch import Bridge, Survival, survive_or_pay
-from mc.errors import JobError
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.induction import kodi_problem
 from mc.reference.kodi import kodi_value
-from mc.reference.law import Law
 from mc.reference.solver import Solver, solve
-from mc.result import Value
-from mc.scenario import Scenario
-from mc.section import Amount, AnyCase, Level, Number
+from mc.reference.value import Value
+from mc.validation.errors import JobError
+from mc.validation.section import Amount, AnyCase, Level, Number
 from paths.portable import Array, Real, at, portable, where
 from paths.rule import Rule
 
@@ -49,7 +49,9 @@ def step(state: State, now: Now, terms: Terms) -> State:
     return State(ended, after.alive, after.paid, after.held, after.log_return)
 
 
-class Kodi(BuiltIn):
+class Kodi(StockLike):
+    default_steps: ClassVar[int] = 1  # the bridge is exact
+
     type: Annotated[Literal["kodi"], AnyCase] = "kodi"
     dates: Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_DATES)]  # in years
     upper: Level
@@ -110,16 +112,20 @@ class Kodi(BuiltIn):
         return (max(self._amounts) - min(self._amounts)) * near
 
     def reference(self, scenario: Scenario) -> Value | None:
-        return self.on_mesh(scenario, Solver()) if scenario.mfbm else self._by_quadrature(scenario)
+        return (
+            self._by_quadrature(scenario)
+            if scenario.is_constant
+            else self.on_mesh(scenario, Solver())
+        )
 
     def on_mesh(self, scenario: Scenario, solver: Solver) -> Value | None:
         value = solve(kodi_problem(scenario, self.dates, *self._amounts), scenario, solver)
         if value is None:
             return self._by_quadrature(scenario)
-        return value.approximating("Markov") if scenario.memory else value
+        return value if scenario.traits.independent_increments else value.approximating("Markov")
 
     def _by_quadrature(self, scenario: Scenario) -> Value | None:
-        value = kodi_value(Law.of(scenario), scenario.spot, self.dates, *self._amounts)
+        value = kodi_value(Lognormal.of(scenario), scenario.spot, self.dates, *self._amounts)
         return None if value is None else Value(value, "quadrature (after Wang et al. 2010)")
 
     @property

@@ -7,9 +7,9 @@ from pydantic import field_serializer
 
 from mc.contracts import controls
 from mc.contracts.base import Contract, Now
-from mc.errors import JobError
-from mc.reference.law import Law
-from mc.scenario import Scenario
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
+from mc.validation.errors import JobError
 from paths.portable import Array, Real
 from paths.rule import Rule
 
@@ -55,7 +55,10 @@ class Payoff(Contract):
         return state.value
 
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        return [controls.stock(Law.of(scenario), state.log_return)]
+        return [controls.stock(Lognormal.of(scenario), state.log_return)]
+
+    def martingale_controls(self, state: State, scenario: Scenario) -> list[Array]:
+        return [controls.stopped_stock(scenario.growth[-1], state.log_return)]
 
     @field_serializer("function", when_used="json")
     def _by_name(self, function: Any) -> str:

@@ -5,7 +5,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from mc.errors import JobError
+from mc.validation.errors import JobError
 
 MONTH_LETTERS = {"call": "ABCDEFGHIJKL", "put": "OPQRSTUVWXYZ"}
 

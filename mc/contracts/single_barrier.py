@@ -8,17 +8,19 @@ import numpy as np
 
 from mc.contracts import controls, watch
 from mc.contracts.call_or_put import CallOrPut
-from mc.reference.law import Law
+from mc.contracts.leaps import LeapPlan
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.rights import inside
 from mc.reference.solver import Solver
-from mc.result import Value
-from mc.scenario import Scenario
+from mc.reference.value import Value
 from paths.portable import Array, at
 from paths.rule import Rule
 
 
 class SingleBarrier(CallOrPut):
     source: ClassVar[str]  # of the closed form
+    _replays_exactly: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -31,7 +33,7 @@ class SingleBarrier(CallOrPut):
     @property
     def barriers(self) -> tuple[float, ...]:
         opens, closes = self.option.window
-        watched = [self.option.barrier] * (opens == 0 < closes)
+        watched = [self.option.barrier] if opens == 0 < closes else []
         return *watched, *filter(None, [self.level])
 
     def rule(self, scenario: Scenario) -> Rule:
@@ -45,12 +47,17 @@ class SingleBarrier(CallOrPut):
             return Rule(watch.knock_in, watch.In(), look)
         return Rule(watch.knock_out, watch.Out(), look)
 
+    def leap_plan(self, scenario: Scenario) -> LeapPlan:
+        option = self.option
+        state = watch.In.after_leaps if option.knock_in else watch.Out.after_leaps
+        return LeapPlan(state, option.barrier, option.side, self._inside(scenario)[1:])
+
     def payoff(self, state: Any, scenario: Scenario) -> Array:
         option, at_expiry, hit = self.option, scenario.settlement_discount, self._hit(state)
         if isinstance(state, watch.Survival):
             level, at_hit = scenario.spot * np.exp(state.log_return), state.paid
         else:
-            level, at_hit = state.level, hit * at(scenario.discount, state[0])
+            level, at_hit = state.level, hit * at(scenario.discount, watch.hit_step(state))
         vanilla = option.intrinsic(level)
         if option.knock_in:
             return at_expiry * (hit * vanilla + (1 - hit) * option.rebate)
@@ -64,29 +71,43 @@ class SingleBarrier(CallOrPut):
         option, last = self.option, state.log_return
         if isinstance(state, watch.Survival):
             return self._bridge_controls(state, scenario)
-        found = option.stopped(scenario, self._stop(state, scenario), state[1])
+        found = option.stopped(scenario, self._stop(state, scenario), watch.stopped_return(state))
         if option.knock_in:
             found.append(
-                controls.vanilla(Law.of(scenario), scenario.spot, last, option.sign, option.strike)
+                controls.vanilla(
+                    Lognormal.of(scenario), scenario.spot, last, option.sign, option.strike
+                )
             )
         return found
 
+    def martingale_controls(self, state: Any, scenario: Scenario) -> list[Array]:
+        if isinstance(state, watch.Survival):
+            return [controls.stopped_stock(scenario.growth[-1], state.log_return)]
+        growth = at(scenario.growth, self._stop(state, scenario))
+        return [controls.stopped_stock(growth, watch.stopped_return(state))]
+
     def tail(self, state: Any, scenario: Scenario) -> Array | None:
         """The stock, for as long as the call lives."""
-        option, law = self.option, Law.of(scenario)
+        option, law = self.option, Lognormal.of(scenario)
         (opens, closes), bridged = option.window, isinstance(state, watch.Survival)
         stock = controls.stock(law, state.log_return)
-        if scenario.memory and not (option.side > 0 and opens < closes == 1):
+        if not scenario.traits.martingale and not (option.side > 0 and opens < closes == 1):
             return None  # only a martingale keeps its mean when it is stopped
         if option.side < 0 or opens == closes:  # a knock-out holds it up to the hit
             if bridged:
                 held = state.held + state.alive * (1 + stock) - 1
             else:
-                held = np.exp(state[1] - at(scenario.growth, self._stop(state, scenario))) - 1
+                held = (
+                    np.exp(
+                        watch.stopped_return(state)
+                        - at(scenario.growth, self._stop(state, scenario))
+                    )
+                    - 1
+                )
         elif closes == 1:  # it is bounded by the barrier
             held = 0.0
         elif bridged:  # it is bounded until the window closes
-            watched = Law.of(scenario, end=self._closing(scenario))
+            watched = Lognormal.of(scenario, end=self._closing(scenario))
             held = state.alive * (stock - controls.stock(watched, state.closing))
         else:
             return None
@@ -111,7 +132,7 @@ class SingleBarrier(CallOrPut):
         return size * scenario.near(option.barrier)
 
     def reference(self, scenario: Scenario) -> Value:
-        if scenario.mfbm or self.rights:
+        if self.rights or not scenario.is_constant:
             return self.on_mesh(scenario, Solver())
         return self._labelled(self._closed_form(scenario), scenario)
 
@@ -129,14 +150,14 @@ class SingleBarrier(CallOrPut):
         option, last, end = self.option, state.log_return, self._closing(scenario)
         # Claims on the spot when the barrier is last watched.
         closing = state.closing if end < scenario.grid.steps else last
-        law, spot = Law.of(scenario, end=end), scenario.spot
+        law, spot = Lognormal.of(scenario, end=end), scenario.spot
         found = [
             controls.vanilla(law, spot, closing, -1, option.strike),
             controls.vanilla(law, spot, closing, -1, option.barrier),
             controls.digital(law, spot, closing, option.barrier),
         ]
         if end < scenario.grid.steps:  # from then on the option is vanilla, if it lives at all
-            rest = Law.of(scenario, start=end), spot * np.exp(closing), last - closing
+            rest = Lognormal.of(scenario, start=end), spot * np.exp(closing), last - closing
             living = 1 - state.alive if option.knock_in else state.alive
             found.append(living * controls.vanilla(*rest, option.sign, option.strike))
         if self.bounds(scenario)[1] == math.inf:
@@ -146,7 +167,9 @@ class SingleBarrier(CallOrPut):
         return found
 
     def _holds(self, state: Any, step: int) -> Array:
-        return ((state[0] > 0) & (state[0] <= step)) == self.option.knock_in
+        return (
+            (watch.hit_step(state) > 0) & (watch.hit_step(state) <= step)
+        ) == self.option.knock_in
 
     def _inside(self, scenario: Scenario) -> Array:
         """Whether each time of the grid lies in the window."""
@@ -165,9 +188,13 @@ class SingleBarrier(CallOrPut):
 
     @staticmethod
     def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:
-        """The step of the hit, or the last. Both states begin with a hit's step and log return."""
-        return np.where(state[0] > 0, state[0], scenario.grid.steps)
+        """The step of the hit, or the last."""
+        return np.where(watch.hit_step(state) > 0, watch.hit_step(state), scenario.grid.steps)
 
     @staticmethod
     def _hit(state: Any) -> Array:
-        return 1 - state.alive if isinstance(state, watch.Survival) else 1.0 * (state[0] > 0)
+        return (
+            1 - state.alive
+            if isinstance(state, watch.Survival)
+            else 1.0 * (watch.hit_step(state) > 0)
+        )

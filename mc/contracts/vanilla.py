@@ -1,17 +1,18 @@
 """A call or put, settled on the spot or on the last WMA."""
 
 import math
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from mc.contracts import controls
 from mc.contracts.base import Contract, Now, Right
 from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.leaps import LeapPlan, Seen
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
-from mc.reference.law import Law
 from mc.reference.solver import Solver
-from mc.result import Value
-from mc.scenario import Scenario
-from mc.section import AnyCase, Level
+from mc.reference.value import Value
+from mc.validation.section import AnyCase, Level
 from paths.portable import Array, Real, portable
 from paths.rule import Rule
 
@@ -26,7 +27,13 @@ def step(state: State, now: Now, terms: object) -> State:
     return State(now.log_return, now.level)
 
 
+def _state_after_leaps(seen: Seen) -> State:
+    return State(seen.log_return, seen.level)
+
+
 class Vanilla(CallOrPut):
+    _replays_exactly: ClassVar[bool] = True
+
     type: Annotated[Literal["vanilla"], AnyCase] = "vanilla"
     right: Right
     strike: Level
@@ -51,6 +58,9 @@ class Vanilla(CallOrPut):
     def rule(self, scenario: Scenario) -> Rule:
         return Rule(step, State())
 
+    def leap_plan(self, scenario: Scenario) -> LeapPlan:
+        return LeapPlan(_state_after_leaps)
+
     def payoff(self, state: State, scenario: Scenario) -> Array:
         return scenario.settlement_discount * self.option.intrinsic(state.level)
 
@@ -58,7 +68,7 @@ class Vanilla(CallOrPut):
         return 0.0, math.inf if self.sign > 0 else self.strike * scenario.settlement_discount
 
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
-        law = Law.of(scenario)
+        law = Lognormal.of(scenario)
         found = [controls.stock(law, state.log_return)]
         if self.monitoring == "wma":
             found.append(
@@ -66,8 +76,11 @@ class Vanilla(CallOrPut):
             )
         return found
 
+    def martingale_controls(self, state: State, scenario: Scenario) -> list[Array]:
+        return [controls.stopped_stock(scenario.growth[-1], state.log_return)]
+
     def tail(self, state: State, scenario: Scenario) -> Array:
-        return scenario.delivery * controls.stock(Law.of(scenario), state.log_return)
+        return scenario.delivery * controls.stock(Lognormal.of(scenario), state.log_return)
 
     def reference(self, scenario: Scenario) -> Value:
         if self.rights:
@@ -75,7 +88,7 @@ class Vanilla(CallOrPut):
         return self._labelled(self._closed_form(scenario), scenario)
 
     def _closed_form(self, scenario: Scenario) -> Value:
-        mean = Law.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
+        mean = Lognormal.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
         price = max(scenario.settlement_discount * float(mean), 0.0)
         return Value(price, "closed form (Black and Scholes 1973)")
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.contracts.base import Now
-from mc.scenario import Scenario
+from mc.contracts.leaps import Seen
+from mc.models.scenario import Scenario
 from paths.bridge import crossing, hit_discount
 from paths.portable import Array, Real, exp, like, portable, where
 
@@ -24,12 +25,30 @@ class Out(NamedTuple):
     log_return: Real = 0.0
     level: Real = 0.0
 
+    @classmethod
+    def after_leaps(cls, seen: Seen) -> "Out":
+        return cls(seen.hit_step, seen.hit_log_return, seen.level)
+
 
 class In(NamedTuple):
     hit: Real = 0.0  # the step of the hit, or 0
     hit_return: Real = 0.0  # the log return then, or at the end
     log_return: Real = 0.0
     level: Real = 0.0
+
+    @classmethod
+    def after_leaps(cls, seen: Seen) -> "In":
+        return cls(seen.hit_step, seen.hit_log_return, seen.log_return, seen.level)
+
+
+def hit_step(state: Out | In) -> Array:
+    """0 for a path with no hit."""
+    return state.hit if isinstance(state, In) else state.ended
+
+
+def stopped_return(state: Out | In) -> Array:
+    """The log return at the hit, or else at the end."""
+    return state.hit_return if isinstance(state, In) else state.log_return
 
 
 @portable
@@ -63,12 +82,12 @@ class Bridge(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, side: int, barrier: float, watched: Array = 1) -> "Bridge":
-        lengths, growth = np.diff(scenario.grid.times), scenario.growth
+        times, growth = scenario.grid.times, scenario.growth
         return cls(
             side,
             math.log(barrier / scenario.spot),
             watched,
-            scenario.rate * lengths,
+            scenario.curves.interest(times[:-1], times[1:]),
             scenario.discount[:-1],
             np.diff(growth),
             np.exp(-growth[:-1]),

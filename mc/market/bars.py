@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from mc.errors import JobError
 from mc.market import stamps
-from mc.market.options import Reader, option
 from mc.market.rows import without
 from mc.market.screen import SPLIT
 from mc.market.tape import MINUTE, Tape
+from mc.tables.options import Reader, option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 MANY_REPEATS, MANY_CLASHES = 0.1, 0.05  # shares of the rows

@@ -9,17 +9,17 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from estimators.jackknife import Fitted
-from mc import show
-from mc.blas import one_blas_thread
-from mc.display import Displayed
-from mc.errors import JobError
+from mc.jobs import summary
+from mc.jobs.display import Displayed
+from mc.jobs.schedule import holidays_of
 from mc.market.estimates import Activity, activity, exchange_volatility, variation
 from mc.market.request import open_tape
 from mc.market.returns import Returns, returns
 from mc.market.screen import Excluded
 from mc.market.tape import Tape
 from mc.market.whittle import memory
-from mc.schedule import holidays_of
+from mc.simulation.blas import one_blas_thread
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 NO_MEMORY = {"hurst": 0.5, "alpha": 1.0, "beta": 0.0}
@@ -48,8 +48,8 @@ class Calibration(Displayed):
 
     _headline: ClassVar[tuple[str, ...]] = "volatility", "drift", "returns", "start", "end"
 
-    def _rows(self) -> list[show.Row]:
-        return [*show.calibration_rows(self), *show.reading(self.reading)]
+    def _rows(self) -> list[summary.Row]:
+        return [*summary.calibration_rows(self), *summary.reading(self.reading)]
 
     @property
     def toml(self) -> str:

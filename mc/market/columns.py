@@ -1,10 +1,10 @@
 """Which column of a market file holds what: by the user's word, by its name, or by its cells."""
 
-from mc.errors import JobError
 from mc.market import guess
 from mc.market.names import FILLER, role_of, words
-from mc.market.options import Reader, option
+from mc.tables.options import Reader, option
 from mc.tables.table import Table
+from mc.validation.errors import JobError
 
 Roles = dict[str, int]  # the index of the column in each
 NUMBERS = "open", "high", "low", "close", "price", "volume"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.jackknife import Fitted, jackknife
-from mc.errors import JobError
 from mc.market.returns import Returns
 from mc.market.tape import MINUTE, Tape
 from mc.tables.times import SECOND
+from mc.validation.errors import JobError
 from paths.hours import clock
 from paths.portable import Array
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.errors import JobError
-from mc.market.options import option
 from mc.market.tape import MINUTE, Tape, listed
+from mc.tables.options import option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
+from mc.validation.errors import JobError
 from paths.hours import HOURS, JSX_2004, Hours, clock, spans
 from paths.portable import Array
 

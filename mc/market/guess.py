@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from mc.errors import JobError
-from mc.market.options import option
 from mc.tables.numbers import readings
+from mc.tables.options import option
 from mc.tables.table import Table
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 CLOCK = r"\d\d?:\d\d.*|\d\d?\.\d\d\.\d\d"

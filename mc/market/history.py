@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mc.errors import JobError
-from mc.job import Job
+from mc.jobs.job import Job
+from mc.jobs.schedule import holidays_of
 from mc.market.estimates import activity, variation
 from mc.market.reader import read
 from mc.market.returns import returns
 from mc.market.tape import Tape, nanoseconds
-from mc.schedule import holidays_of
 from mc.tables.times import DAY
+from mc.validation.errors import JobError
 
 LOOKBACK_DAYS, MIN_VOLUME_DAYS = 252, 3
 STALE = 5 * DAY
@@ -61,7 +61,7 @@ def with_market(job: Job, tape: Tape, notes: list[str]) -> tuple[Job, dict[str, 
         and nanoseconds(job.schedule.zoned(now)) - tape.ends[-1] > STALE
     ):
         notes.append(f"The spot is the history's last price, of {end}: long before market.time.")
-    used, start = recent(tape), getattr(job.contract, "start", None)
+    used, start = recent(tape), job.contract.start
     tape.refuse_clashes(min(used.dates[0], start.date() if start else date.max))
     account = {
         "file": tape.report["file"],

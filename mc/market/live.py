@@ -5,17 +5,20 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
+from mc.contracts.base import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.vanilla import without_barrier
-from mc.errors import JobError
-from mc.job import Job
+from mc.jobs.job import Job, curves_of
+from mc.jobs.result import Outcome
+from mc.jobs.schedule import holidays_of
 from mc.market.history import recent
 from mc.market.outcome import outcome
 from mc.market.publications import why_no_wma, windows
+from mc.market.record import outcome_by_rule, record_of
 from mc.market.tape import MINUTE, Tape, listed, nanoseconds
-from mc.result import Outcome
-from mc.schedule import holidays_of
+from mc.models.scenario import Record
 from mc.tables.times import SECOND
+from mc.validation.errors import JobError
 from paths.grid import SECONDS_PER_YEAR, Grid
 from paths.hours import DAY
 from paths.timetable import steps_on, trading_days
@@ -23,10 +26,11 @@ from paths.volume import weights_by_minute
 from paths.wma import Past
 
 
-def so_far(job: Job, tape: Tape, now: datetime, expiry: date, notes: list[str]) -> Outcome:
-    """What has happened since `contract.start`."""
+def so_far(
+    job: Job, tape: Tape, now: datetime, expiry: date, notes: list[str]
+) -> tuple[Outcome, float]:
+    """What has happened since `contract.start`; and, if it has ended, what it is still worth."""
     contract, schedule = job.contract, job.schedule
-    assert isinstance(contract, CallOrPut)
     assert contract.start
     start, closed = schedule.zoned(contract.start), holidays_of(schedule)
     if start > now:
@@ -44,10 +48,26 @@ def so_far(job: Job, tape: Tape, now: datetime, expiry: date, notes: list[str]) 
             "a hit could be missed; give an earlier file, or move the start to a day when the "
             "contract is known to have been alive"
         )
-    fate = outcome(contract, tape, start, expiry, nanoseconds(now), notes)
+    if isinstance(contract, CallOrPut) and has_exact_replay(contract):
+        fate = outcome(contract, tape, start, expiry, nanoseconds(now), notes)
+        owed = 0.0 if fate.status == "alive" else still_owed(job, fate, now, expiry)
+    else:
+        fate, owed = outcome_by_rule(job, tape, record_so_far(job, tape), start, expiry, now)
+        notes.append(
+            f"The contract's rule ran over the history in steps of {tape.hours.step} minutes, and "
+            "saw nothing between their ends. Its controls are not used."
+        )
     if absent := tape.absent(first, min(last, datetime.fromisoformat(fate.time).date()), closed):
         notes.append(f"The history has no rows on {listed(absent)}; a hit then would be missed.")
-    return fate
+    return fate, owed
+
+
+def record_so_far(job: Job, tape: Tape) -> Record:
+    contract = job.contract
+    assert contract.start
+    assert contract.expiry
+    unit = _unit(job, recent(tape)) if "volume" in tape.values and tape.kind != "daily" else 1.0
+    return record_of(job, tape, job.schedule.zoned(contract.start), contract.expiry, unit)
 
 
 def still_owed(job: Job, fate: Outcome, now: datetime, expiry: date) -> float:
@@ -59,7 +79,11 @@ def still_owed(job: Job, fate: Outcome, now: datetime, expiry: date) -> float:
         day = next(trading_days(expiry + timedelta(1), holidays_of(job.schedule), hours))
         paid = steps_on([day], hours).ends[-1]
     wait = (paid - now.timestamp()) / SECONDS_PER_YEAR
-    return (fate.payoff or 0.0) * math.exp(-job.market.rate * wait) if wait >= 0 else 0.0
+    return (
+        (fate.payoff or 0.0) * math.exp(-curves_of(job.market).interest(0, wait))
+        if wait >= 0
+        else 0.0
+    )
 
 
 def knocked_in(job: Job) -> Job:

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mc.errors import JobError
 from mc.market.names import FILLER, role_of, words
-from mc.market.options import option
 from mc.market.rows import Rows, spelling
 from mc.market.tape import Tape, listed
 from mc.tables.numbers import distinct
+from mc.tables.options import option
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 REGULAR_BOARDS = {"RG", "REG", "REGULAR", "REGULER"}

@@ -5,12 +5,12 @@ from datetime import date, datetime
 import numpy as np
 
 from mc.contracts.call_or_put import CallOrPut
-from mc.errors import JobError
+from mc.jobs.result import Outcome
 from mc.market import screen
 from mc.market.publications import windows
 from mc.market.tape import Tape, listed, nanoseconds
-from mc.result import Outcome
 from mc.tables.times import SECOND
+from mc.validation.errors import JobError
 from paths.portable import Array
 from paths.timetable import steps_on
 
@@ -21,10 +21,10 @@ def outcome(
     """From after `start` up to `now`, or to the expiry. The holder is taken not to exercise."""
     option, close = contract.option, steps_on([expiry], tape.hours).ends[-1] * SECOND
     begins, ends = nanoseconds(start), min(now, close)
-    times, levels, reach = _looks(contract, tape)
+    times, levels, extremes = _looks(contract, tape)
     live = (times > begins) & (times <= ends)
     hits = np.flatnonzero(
-        live & (option.side * (reach - option.barrier) >= 0) & bool(contract.hit_name)
+        live & (option.side * (extremes - option.barrier) >= 0) & bool(contract.hit_name)
     )
     hit = tape.time(times[hits[0]]) if len(hits) else None
     if hit and tape.kind == "daily" and contract.monitoring != "continuous":
@@ -35,7 +35,7 @@ def outcome(
     _warn_of_leaps(tape, begins, times[hits[0]] if hit else ends, notes)
     if hit and not option.knock_in:
         return Outcome(
-            str(contract.hit_name), hit.isoformat(), float(reach[hits[0]]), option.rebate
+            str(contract.hit_name), hit.isoformat(), float(extremes[hits[0]]), option.rebate
         )
     knocked_in = hit.isoformat() if hit else None
     known = np.flatnonzero(times <= ends)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.errors import JobError
 from mc.market.tape import MINUTE, Tape, sums
 from mc.tables.times import SECOND
+from mc.validation.errors import JobError
 from paths.portable import Array
 from paths.timetable import Steps
 

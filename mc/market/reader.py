@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.errors import JobError
 from mc.market import bars, fit, mixtures, stamps, values
 from mc.market.names import LAYOUT
-from mc.market.options import Reader, name_of, option
 from mc.market.rows import Rows, drop_dividends_and_splits, drop_footer, keep_chosen, without
 from mc.market.tape import Tape
 from mc.tables.numbers import distinct
+from mc.tables.options import Reader, name_of, option
 from mc.tables.sources import read_table
 from mc.tables.times import DAY
 from mc.tables.zones import shifted
+from mc.validation.errors import JobError
 from paths.hours import Hours
 from paths.portable import Array
 

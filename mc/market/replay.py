@@ -7,20 +7,22 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from mc import show
-from mc.blas import one_blas_thread
+from mc.contracts.base import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
-from mc.display import Displayed
-from mc.errors import JobError
-from mc.job import Job
+from mc.jobs import summary
+from mc.jobs.display import Displayed
+from mc.jobs.expiry import expiry_of
+from mc.jobs.job import Job
+from mc.jobs.result import Outcome
+from mc.jobs.schedule import Schedule, holidays_of
 from mc.market.outcome import outcome
 from mc.market.publications import Windows, covered
+from mc.market.record import outcome_by_rule, record_of
 from mc.market.request import open_tape
 from mc.market.tape import MINUTE, Tape, listed
-from mc.prepare import expiry_of
-from mc.result import Outcome
-from mc.schedule import Schedule, holidays_of
+from mc.simulation.blas import one_blas_thread
 from mc.tables.times import SECOND
+from mc.validation.errors import JobError
 from paths.timetable import trading_days
 
 
@@ -33,8 +35,8 @@ class Replay(Displayed):
 
     _headline: ClassVar[tuple[str, ...]] = "publications", "outcome"
 
-    def _rows(self) -> list[show.Row]:
-        return [*show.reading(self.reading), *show.outcome(self.outcome)]
+    def _rows(self) -> list[summary.Row]:
+        return [*summary.reading(self.reading), *summary.outcome(self.outcome)]
 
     def _frame(self) -> pd.DataFrame:
         return self.publications
@@ -103,14 +105,13 @@ def _gaps(tape: Tape, found: Windows, schedule: Schedule) -> list[str]:
 
 def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]) -> Outcome:
     contract = job.contract
-    if (
-        not isinstance(contract, CallOrPut)
-        or contract.monitoring_dates
-        or getattr(contract, "window", None)
+    exact = isinstance(contract, CallOrPut) and has_exact_replay(contract)
+    if contract.life is not None and (
+        not exact or contract.monitoring_dates or contract.grid_dates()
     ):
         raise JobError(
-            "replay follows an indonesian, vanilla or barrier contract, without contract.window "
-            "or monitoring_dates; give one of those"
+            "replay follows a contract with an expiry, or an indonesian, vanilla or barrier one "
+            "without contract.window or monitoring_dates; give one of those"
         )
     given = contract.start or job.market.time
     start = schedule.zoned(given or datetime.combine(tape.dates[0], time()))
@@ -130,4 +131,7 @@ def _follow(job: Job, schedule: Schedule, tape: Tape, now: int, notes: list[str]
             islice(trading_days(start.date(), holidays_of(schedule), tape.hours), days - 1, None)
         )
     contract.check_spot(float(tape.close[0]))
-    return outcome(contract, tape, start, expiry, now, notes)
+    if isinstance(contract, CallOrPut) and exact:
+        return outcome(contract, tape, start, expiry, now, notes)
+    record = record_of(job, tape, start, expiry, 1.0)
+    return outcome_by_rule(job, tape, record, start, expiry, tape.time(now))[0]

@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mc.errors import JobError
-from mc.job import Job, Market
-from mc.jobfile import read_sections
-from mc.market.options import Reader
+from mc.jobs.job import Job, Market
+from mc.jobs.jobfile import read_sections
+from mc.jobs.schedule import Schedule
 from mc.market.reader import read
 from mc.market.tape import Tape
-from mc.schedule import Schedule
+from mc.tables.options import Reader
+from mc.validation.errors import JobError
 
 
 def open_tape(

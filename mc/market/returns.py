@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.errors import JobError
+from mc.jobs.calendar import Holidays
 from mc.market import screen
-from mc.market.calendar import Holidays
-from mc.market.options import option
 from mc.market.screen import Excluded
 from mc.market.tape import MINUTE, Tape, listed
 from mc.market.week import FileWeek, file_week
+from mc.tables.options import option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 MIN_RETURNS = 20

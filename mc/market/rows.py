@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mc.errors import JobError
 from mc.market.columns import roles
-from mc.market.options import Reader, option
 from mc.market.stamps import TIME_ROLES
 from mc.market.tape import Tape, listed
+from mc.tables.options import Reader, option
 from mc.tables.table import Column, Table, text
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 MOST_LISTED = 1000

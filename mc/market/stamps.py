@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from mc.errors import JobError
-from mc.market.options import Reader, option
 from mc.market.tape import MINUTE, Kind, Tape
-from mc.section import ZONES
 from mc.tables.numbers import numbers
+from mc.tables.options import Reader, option
 from mc.tables.table import Table
 from mc.tables.times import DAY, SECOND, Times, times
+from mc.validation.errors import JobError
+from mc.validation.section import ZONES
 from paths.portable import Array
 
 PARTS = {"hour": (3600, 24), "minute": (60, 60), "second": (1, 61), "millisecond": (1e-3, 1000)}

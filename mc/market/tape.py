@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mc.errors import JobError
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
+from mc.validation.errors import JobError
 from paths.hours import Hours
 from paths.portable import Array
 from paths.timetable import Steps, steps_on, trading_days

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mc.errors import JobError
 from mc.market.guess import suits
-from mc.market.options import option
 from mc.market.rows import Rows
 from mc.market.tape import MINUTE, Tape
 from mc.tables.numbers import numbers
+from mc.tables.options import option
 from mc.tables.table import UNWORKED_FORMULA
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 RANGE = "open", "high", "low"

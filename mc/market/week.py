@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.market.options import option
 from mc.market.tape import Tape
+from mc.tables.options import option
 from paths.hours import usual_year
 
 LEAST_DAYS = 14  # that the file must span

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.reference.law import NO_VARIANCE, Law, Passage
+from mc.models.lognormal import NO_VARIANCE, FirstPassage, Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.quadrature import density, panels
-from mc.scenario import Scenario
 from paths.bridge import crossing
 from paths.portable import Array, at
 
@@ -37,7 +37,8 @@ class BarrierOption(NamedTuple):
         return np.maximum(self.sign * (price - self.strike), 0)
 
     def value(self, scenario: Scenario) -> float:
-        law, at_expiry = Law.of(scenario), scenario.settlement_discount
+        """For constant coefficients."""
+        law, at_expiry = Lognormal.of(scenario), scenario.settlement_discount
         vanilla = law.vanilla(self.sign, scenario.spot, self.strike)
         if self.window[0] < self.window[1]:
             option, touch = self._in_window(law, scenario.spot)
@@ -48,14 +49,14 @@ class BarrierOption(NamedTuple):
         rebate = self.rebate * touch * (1 if self.paid_at_hit else at_expiry)
         return max(float(at_expiry * option + rebate), 0.0)
 
-    def _in_window(self, law: Law, spot: float) -> tuple[float, float]:
+    def _in_window(self, law: Lognormal, spot: float) -> tuple[float, float]:
         """The knock-out's mean payoff, and the value or probability of a touch."""
         (opens, closes), barrier = self.window, math.log(self.barrier / spot)
         strike = math.log(self.strike / spot)
         before, during, after = law.part(opens), law.part(closes - opens), law.part(1 - closes)
         safe = (-math.inf, barrier) if self.side > 0 else (barrier, math.inf)
 
-        def spread(start: Array, over: Law, *edges: float) -> tuple[Array, Array]:
+        def spread(start: Array, over: Lognormal, *edges: float) -> tuple[Array, Array]:
             mean, deviation = np.asarray(start + over.drift), over.variance**0.5
             x, weights = panels(mean, deviation, deviation, *safe, (barrier, *edges))
             return x, weights * density(x, mean[..., None], over.variance)
@@ -68,7 +69,7 @@ class BarrierOption(NamedTuple):
         else:
             return 0.0, 1.0
         distance = barrier - x[:, None]  # a flat array would make `cdf` wait for Numba
-        passage = Passage(during, self.side, distance)
+        passage = FirstPassage(during, self.side, distance)
         touch = past + mass @ passage.touch(self.paid_at_hit)[:, 0]
         if closes == 1:
             option = passage.option(self.sign, self.barrier, self.strike)[:, 0]
@@ -83,10 +84,10 @@ class BarrierOption(NamedTuple):
         """Gains in discounted value up to a stopping time: controls with mean zero.
 
         Continued past the barrier the knock-out's formula still solves the pricing equation, so it
-        is a martingale whatever rule stops it. It is evaluated on a twin of the spot that has the
+        is a martingale whatever rule stops it. It is evaluated on a steady spot that has the
         same noise but a constant drift, since interest and variance may run on different clocks.
         """
-        law, grid = Law.of(scenario), scenario.grid
+        law, grid = Lognormal.of(scenario), scenario.grid
         if law.variance <= NO_VARIANCE:
             return []
         delay = scenario.settlement_discount * math.exp(law.interest)
@@ -97,13 +98,13 @@ class BarrierOption(NamedTuple):
         tame = self.always_watched and law.variance > law.drift**2 / min(grid.days, grid.steps)
         at_expiry, barrier = delay * math.exp(-law.interest), math.log(self.barrier / scenario.spot)
 
-        def discounted(twin: Array, elapsed: Array) -> list[Array]:
+        def discounted(steady: Array, elapsed: Array) -> list[Array]:
             """The option's part, and a rebate's."""
             left = np.maximum(1 - elapsed, 1e-18)
             if not tame:
-                spot = scenario.spot * np.exp(twin)
+                spot = scenario.spot * np.exp(steady)
                 return [at_expiry * law.vanilla(self.sign, spot, self.strike, left)]
-            passage = Passage(law, self.side, barrier - twin, left)
+            passage = FirstPassage(law, self.side, barrier - steady, left)
             parts = [at_expiry * passage.option(self.sign, self.barrier, self.strike)]
             if self.rebate:
                 paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
@@ -111,11 +112,11 @@ class BarrierOption(NamedTuple):
             return parts
 
         elapsed = at(scenario.variance / law.variance, step)
-        twin = log_return - at(scenario.trend, step) + law.drift * elapsed
+        steady = log_return - at(scenario.trend, step) + law.drift * elapsed
         # The formulas are slow, and at expiry short of the barrier they only give the payoff.
-        running = np.flatnonzero((elapsed < 1) | (self.side * (twin - barrier) > -1e-8))
-        found = [at_expiry * self.intrinsic(scenario.spot * np.exp(twin)), np.zeros_like(twin)]
-        for values, part in zip(found, discounted(twin[running], elapsed[running]), strict=False):
+        running = np.flatnonzero((elapsed < 1) | (self.side * (steady - barrier) > -1e-8))
+        found = [at_expiry * self.intrinsic(scenario.spot * np.exp(steady)), np.zeros_like(steady)]
+        for values, part in zip(found, discounted(steady[running], elapsed[running]), strict=False):
             values[running] = part
         start = [float(now) for now in discounted(0.0, 0.0)]
         option, *rebate = (x - now for x, now in zip(found, start, strict=False))
@@ -128,4 +129,4 @@ class BarrierOption(NamedTuple):
         distance = math.log(self.barrier / scenario.spot)
         if self.side * distance <= 0:
             return True
-        return bool(Passage(Law.of(scenario), self.side, distance).touch(False) > OFTEN)
+        return bool(FirstPassage(Lognormal.of(scenario), self.side, distance).touch(False) > OFTEN)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
+from mc.models.lognormal import Lognormal
+from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
-from mc.reference.law import Law
 from mc.reference.quadrature import density, panels
-from mc.scenario import Scenario
 from paths.portable import Array
 
 
@@ -37,17 +37,17 @@ class Piece(NamedTuple):
     def negated(self) -> "Piece":
         return self._replace(scale=self.scale + 1j * math.pi)
 
-    def reflected(self, law: Law, mirror: float) -> "Piece":
+    def reflected(self, law: Lognormal, mirror: float) -> "Piece":
         """The image, which is worth the same whenever the log return is at the mirror."""
         tilt = 2 * law.drift / law.variance
         scale, ends = self.scale + (2 * self.power + tilt) * mirror, (self.high, self.low)
         return Piece(scale, -self.power - tilt, *(2 * mirror - end for end in ends))
 
-    def knocked_in(self, law: Law, side: int, barrier: float) -> tuple["Piece", "Piece"]:
+    def knocked_in(self, law: Lognormal, side: int, barrier: float) -> tuple["Piece", "Piece"]:
         """Together worth this piece at the barrier, and nothing if it is never reached."""
         return self.within(side, barrier), self.within(-side, barrier).reflected(law, barrier)
 
-    def mean(self, law: Law, start: Array) -> Array:
+    def mean(self, law: Lognormal, start: Array) -> Array:
         if self.low >= self.high:
             return 0 * start
         centre = start + law.drift + self.power * law.variance
@@ -62,12 +62,12 @@ class Piece(NamedTuple):
 def has_closed_form(option: BarrierOption, level: float, scenario: Scenario) -> bool:
     """For an up-and-in put or a down-and-in call, watched until expiry."""
     apart = option.side * (option.barrier - level) > 0 and option.side == -option.sign
-    calm = not scenario.mfbm and abs(scenario.growth[-1]) + 1e-9 < 1e3 * scenario.variance[-1]
+    calm = scenario.is_constant and abs(scenario.growth[-1]) + 1e-9 < 1e3 * scenario.variance[-1]
     return option.knock_in and apart and option.window[0] < option.window[1] == 1 and calm
 
 
 def constant_policy(option: BarrierOption, level: float, scenario: Scenario) -> float:
-    law, spot, side, opens = Law.of(scenario), scenario.spot, option.side, option.window[0]
+    law, spot, side, opens = Lognormal.of(scenario), scenario.spot, option.side, option.window[0]
     barrier = math.log(option.barrier / spot)
     held = list(_held(option, level, law, spot))
     pending = [part for piece in held for part in piece.knocked_in(law, side, barrier)]
@@ -102,7 +102,7 @@ def best_level(value: Callable[[float], float], option: BarrierOption, scenario:
     return float(f"{level(found.x):.6g}")
 
 
-def _held(option: BarrierOption, level: float, law: Law, spot: float) -> Iterator[Piece]:
+def _held(option: BarrierOption, level: float, law: Lognormal, spot: float) -> Iterator[Piece]:
     """The option once it has knocked in: a knock-out at the level, which pays there at once."""
     sign, stop = option.sign, math.log(level / spot)
     low, high = sorted((stop, math.log(option.strike / spot)))

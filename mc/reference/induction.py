@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
 from mc.reference.pde import Mesh
 from mc.reference.rights import Rights, Timetable
 from mc.reference.solver import Problem
-from mc.scenario import Scenario
 from paths.portable import Array
 
 
@@ -40,9 +40,9 @@ def induce(
 
     The two values are of the option as held, and of a knock-in that is still pending.
     """
-    times, rate, delay = mesh.timeline.times, mesh.timeline.rate, table.delay
+    times, curves, delay = mesh.timeline.times, mesh.timeline.curves, table.delay
     last = len(times) - 1
-    wait = 1.0 if option.paid_at_hit else delay[-1] * np.exp(-rate * (times[-1] - times))
+    wait = 1.0 if option.paid_at_hit else delay[-1] * np.exp(-curves.interest(times, times[-1]))
     rebate = np.broadcast_to(option.rebate * wait, len(times))
 
     def exercised(index: int) -> tuple[Array, Array]:

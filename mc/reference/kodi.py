@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mc.reference.law import Law, Passage
+from mc.models.lognormal import FirstPassage, Lognormal
 from mc.reference.quadrature import TAIL, density, panels
 from paths.bridge import crossing
 
@@ -16,7 +16,7 @@ MAX_PANELS = 200  # the work of a date grows with their square
 
 
 def kodi_value(
-    law: Law,
+    law: Lognormal,
     spot: float,
     dates: Sequence[float],
     upper: float,
@@ -32,7 +32,7 @@ def kodi_value(
     x, mass, value = np.zeros(1), np.ones(1), 0.0  # the mass is discounted
     for index, share in enumerate(shares):
         period = law.part(share)
-        passage = Passage(period, -1, low - x)
+        passage = FirstPassage(period, -1, low - x)
         value += lower * mass @ passage.touch(discounted=True)
         mass = mass * math.exp(-period.interest)
         called = passage.safe(high - x)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mc.models.curves import Curves
 from paths.portable import Array, portable
 
 WEIGHTS = {"explicit": 0.0, "crank-nicolson": 0.5, "implicit": 1.0}  # of the unknown time level
@@ -17,9 +18,18 @@ TINY = 1e-200  # keeps values clear of underflow, which is slow
 class Timeline(NamedTuple):
     times: Array
     variance: Array  # of the log price, over each step
-    rate: float
-    carry: float  # rate less dividend yield
+    curves: Curves
     events: Sequence[float]  # the times at which values get a kink or a jump
+
+    @property
+    def interest(self) -> Array:
+        """Over each step."""
+        return self.curves.interest(self.times[:-1], self.times[1:])
+
+    @property
+    def growth(self) -> Array:
+        """Of the forward's log, over each step."""
+        return self.curves.growth(self.times[:-1], self.times[1:])
 
 
 class Mesh:
@@ -27,6 +37,7 @@ class Mesh:
 
     def __init__(self, prices: Array, timeline: Timeline, method: str) -> None:
         self._prices, self.timeline = prices, timeline
+        self._interest, self._growth = timeline.interest, timeline.growth
         self._weights = np.full(len(timeline.variance), WEIGHTS[method])
         for index in np.searchsorted(timeline.times, timeline.events):
             if method == "crank-nicolson":
@@ -53,8 +64,8 @@ class Mesh:
 
     def longest_stable_step(self) -> float:
         """For the explicit scheme, in years."""
-        times, variance, rate, carry, _ = self.timeline
-        rates = variance / np.diff(times)
+        rate, carry = self.timeline.curves.steepest(self.timeline.times)
+        rates = self.timeline.variance / np.diff(self.timeline.times)
         diffusion = 1 / (rates.max() * self._bend.sum(axis=0).max() + max(rate, 0))
         return float(min(diffusion, rates.min() / carry**2) if carry else diffusion)
 
@@ -70,9 +81,8 @@ class Mesh:
 
         With a `floor`, the others keep above it inside the step too, if the method can see to that.
         """
-        times, variance, rate, carry, _ = self.timeline
-        length, weight = times[step + 1] - times[step], self._weights[step]
-        terms = variance[step], carry * length, rate * length, weight
+        weight = self._weights[step]
+        terms = self.timeline.variance[step], self._growth[step], self._interest[step], weight
         pinned, pins = (np.full(len(values), x) for x in (pinned, 1.0 * pins))
         out, floor = np.empty_like(values), values[:0] if floor is None or not weight else floor
         kernel()(out, values, self._bend, self._slope, *terms, pinned, pins, floor)

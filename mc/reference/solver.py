@@ -8,13 +8,13 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mc.errors import JobError
-from mc.reference.law import drift_layer
+from mc.models.lognormal import drift_layer
+from mc.models.scenario import Scenario
 from mc.reference.pde import Mesh, Timeline
 from mc.reference.tree import Forward, Tree
-from mc.result import Value
-from mc.scenario import Scenario
-from mc.section import AnyCase, Number, Section
+from mc.reference.value import Value
+from mc.validation.errors import JobError
+from mc.validation.section import AnyCase, Number, Section
 from paths.portable import Array
 
 NAMES = {
@@ -175,8 +175,9 @@ def _timeline(
 
 
 def _on(times: Array, variance: Array, events: Array, scenario: Scenario) -> Timeline:
-    rate = scenario.rate
-    return Timeline(times, variance, rate, rate - scenario.dividend_yield, events[1:])
+    if not scenario.traits.gaussian:
+        raise JobError("the PDE and the tree need a Gaussian model; simulate the job with price")
+    return Timeline(times, variance, scenario.curves, events[1:])
 
 
 def _first_steps(problem: Problem, scenario: Scenario, method: str) -> int:

@@ -13,9 +13,9 @@ class Tree(Mesh):
 
     def __init__(self, prices: Array, timeline: Timeline) -> None:
         super().__init__(prices, timeline, "explicit")
-        up, lengths = prices[1] / prices[0], np.diff(timeline.times)
-        self.rises = (np.exp(timeline.carry * lengths) - 1 / up) / (up - 1 / up)
-        self._up, self._discount = up, np.exp(-timeline.rate * lengths)
+        up = prices[1] / prices[0]
+        self.rises = (np.exp(timeline.growth) - 1 / up) / (up - 1 / up)
+        self._up, self._discount = up, np.exp(-timeline.interest)
 
     def back(
         self,
@@ -37,7 +37,10 @@ class Forward(Mesh):
     """A single node, which moves with the forward."""
 
     def __init__(self, spot: float, timeline: Timeline) -> None:
-        self.timeline, self._path = timeline, spot * np.exp(timeline.carry * timeline.times)
+        self.timeline, self._path = (
+            timeline,
+            spot * np.exp(timeline.curves.growth(0, timeline.times)),
+        )
 
     def prices(self, index: int) -> Array:
         return self._path[index : index + 1]
@@ -51,7 +54,7 @@ class Forward(Mesh):
         floor: Array = None,
     ) -> Array:
         times = self.timeline.times
-        return values * math.exp(-self.timeline.rate * (times[step + 1] - times[step]))
+        return values * math.exp(-self.timeline.curves.interest(times[step], times[step + 1]))
 
     def at_spot(self, values: Array, spot: float) -> float:
         return float(values[0])

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mc.errors import JobError
-from mc.market.options import Reader
 from mc.tables.numbers import MARKS, readings
+from mc.tables.options import Reader
 from mc.tables.table import Column
 from mc.tables.times import times
+from mc.validation.errors import JobError
 
 
 class Cells:

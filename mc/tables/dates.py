@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from mc.market.options import option
+from mc.tables.options import option
 from mc.tables.table import Column
 from paths.portable import Array
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
-from mc.errors import JobError
-from mc.market.options import Reader, option
+from mc.tables.options import Reader, option
 from mc.tables.quotes import head_records, refuse_stray_quotes
 from mc.tables.table import HEAD_ROWS, Layout, Table, check_size, find_header, labels_of
+from mc.validation.errors import JobError
 
 MAX_RAGGED = 200_000  # rows that must be mended one by one
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mc.errors import JobError
-from mc.market.options import option
+from mc.tables.options import option
 from mc.tables.table import Column
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal one, and that of thousands

@@ -4,7 +4,7 @@ import io
 import re
 from itertools import islice
 
-from mc.errors import JobError
+from mc.validation.errors import JobError
 
 LONGEST_NAME = 4  # lines of one name in a header
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|])"(?:[^"]|"")*$')

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mc.errors import JobError
 from mc.tables.table import Table, check_size, text
+from mc.validation.errors import JobError
 
 MAX_MEGABYTES, MAX_DEPTH = 100, 8
 Label = tuple[str, ...]

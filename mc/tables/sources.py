@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from mc.errors import JobError
-from mc.files import as_utf8, read_bytes
-from mc.market.options import Reader
 from mc.tables.delimited import read_delimited
+from mc.tables.files import as_utf8, read_bytes
+from mc.tables.options import Reader
 from mc.tables.records import from_json, is_json
 from mc.tables.table import Layout, Table
 from mc.tables.typed import from_frame, from_parquet
 from mc.tables.workbook import from_workbook
+from mc.validation.errors import JobError
 
 MAX_MEGABYTES, MAX_WORKBOOK_MEGABYTES = 800, 200  # unpacked
 CODE_PAGES = "cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1250"

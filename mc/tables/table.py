@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from mc.errors import JobError
-from mc.market.options import option
+from mc.tables.options import option
+from mc.validation.errors import JobError
 from paths.portable import Array
 
 BLANKS = "na", "nan", "null", "n/a", "#n/a", "-"

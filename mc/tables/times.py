@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mc.market.options import Reader, option
 from mc.tables.dates import days
 from mc.tables.numbers import distinct
+from mc.tables.options import Reader, option
 from mc.tables.table import Column
 from mc.tables.zones import offsets
 from paths.portable import Array

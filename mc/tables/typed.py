@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mc.errors import JobError
 from mc.tables.numbers import distinct
 from mc.tables.table import Table, check_size, text
+from mc.validation.errors import JobError
 
 BATCH_ROWS = 1024  # of text whose size the file does not state
 

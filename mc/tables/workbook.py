@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pyarrow as pa
 
-from mc.errors import JobError
-from mc.market.options import Reader, option
+from mc.tables.options import Reader, option
 from mc.tables.table import HEAD_ROWS, Layout, Table, check_size, find_header, labels_of, text
+from mc.validation.errors import JobError
 
 MAX_CELLS = 8_000_000
 Rows = dict[int, list[Any]]  # those that are not blank, by their number from 1

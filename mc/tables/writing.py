@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mc.errors import JobError
-from mc.text import escaped
+from mc.validation.errors import JobError
+from mc.validation.text import escaped
 
 TABLES, PICTURES = (".csv", ".xlsx"), (".png", ".svg", ".pdf")
 LONGEST_CELL, CUT_MARK = 32_767, " [cut: a workbook's cell holds no more]"

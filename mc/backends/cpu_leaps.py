@@ -1,0 +1,158 @@
+"""A ladder's walk as vector code: all paths leap, and those that matter are gathered in tiles."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from mc.backends.cpu_kernel import LANES, aligned, draw
+from mc.backends.tuples import load, store
+from mc.simulation.generator import KernelSpec
+from mc.simulation.leaps import (
+    CoarseStep,
+    Ends,
+    News,
+    blank_coarse_step,
+    enter,
+    finals,
+    leap,
+    level_of,
+    log_level_of,
+    matters,
+    record_hits,
+    stepper,
+)
+from paths.cpu import compiled, wide_vectors
+from paths.philox import STEP_STREAMS, Normals, Stream, four_normals
+from paths.portable import Array, larger, like, portable
+from paths.rule import flatten
+
+
+@portable
+def _leap_all(ends: Array, number: int, prices: Array, volumes: Array, coarse: CoarseStep) -> None:
+    """`ends` holds the states at three ends of legs, in a ring."""
+    now, ahead = ends[(number + 1) % 3], ends[(number + 2) % 3]
+    for n in range(len(prices)):
+        ahead[0, n], ahead[1, n] = leap(
+            Ends(now[0, n], now[1, n]), Ends(prices[n], volumes[n]), coarse
+        )
+
+
+@portable
+def _choose(
+    chosen: Array,
+    wanted: Array,
+    limits: Array,
+    ends: Array,
+    number: int,
+    side: int,
+    this: CoarseStep,
+    following: CoarseStep,
+) -> int:
+    """List the paths whose steps in this leg matter, and count them."""
+    count = ends.shape[2]
+    before, now, ahead = ends[number % 3, 0], ends[(number + 1) % 3, 0], ends[(number + 2) % 3, 0]
+    for first in range(0, len(limits), count):
+        sign, some, own = like(now[0], -side if first else side), wanted[first:], limits[first:]
+        for n in range(count):
+            some[n] = matters(
+                own[n], sign * before[n], sign * now[n], sign * ahead[n], this, following
+            )
+    total = 0
+    for path in range(len(limits)):
+        store(path, chosen, total, 1)
+        total += wanted[path]
+    return total
+
+
+@cache
+def kernel(spec: KernelSpec) -> Callable[..., None]:
+    step, streams, real = stepper(spec), spec.streams, np.dtype(spec.real).type
+    blank_state, blank_terms, no_coarse = spec.state, spec.terms, blank_coarse_step(real)
+    blank_noise, width = Normals._make([real(0)] * len(STEP_STREAMS)), len(flatten(spec.state))
+    no_news, items = News(*[real(0)] * len(News._fields)), len(News._fields)
+    price_stream, volume_stream = int(Stream.LEAP), int(Stream.VOLUME_LEAP)
+    leaps = (price_stream, volume_stream) if Stream.VOLUME in streams else (price_stream,)
+
+    def walk(
+        out: Array, start: Array, table: Array, coarse_steps: Array, barriers: Array, fed: Array,
+        side: int, seed: int, first: int,
+    ) -> None:  # fmt: skip
+        wide_vectors()
+        _, sides, count = out.shape
+        paths, flat, columns = sides * count, out.reshape(-1), table.shape[1]
+        drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
+        limit, unhit = np.full(paths, log_level_of(barriers, 0), real), np.zeros(paths, np.int32)
+        kept, walked = np.empty(paths * width, real), np.full(paths, -1, np.int32)
+        wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
+        state, signs = aligned(width * LANES, real), aligned(LANES, real)
+        peaks, owner = aligned(2 * LANES, real), np.zeros(LANES, np.int64)
+        noise, bits = aligned(len(blank_noise) * 4 * LANES, real), aligned(4 * LANES, np.uint32)
+        log = aligned(items * int((coarse_steps[:, 1] - coarse_steps[:, 0]).max()) * LANES, real)
+        state[:], signs[:], peaks[:], noise[:] = 0, 0, 0, 0
+
+        for number in range(len(coarse_steps) - 1):
+            coarse = load(no_coarse, coarse_steps, number * coarse_steps.shape[1], 1)
+            after = load(no_coarse, coarse_steps, (number + 1) * coarse_steps.shape[1], 1)
+            for stream in leaps:
+                if number % 4 == 0 and not (stream == price_stream and len(fed)):
+                    rows = drawn[stream - price_stream]
+                    for sample in range(count):
+                        four = four_normals(seed, first + sample, number // 4, stream, real(1))
+                        store(four, rows, sample, count)
+            prices = fed[min(number, len(fed) - 1)] if len(fed) else drawn[0, number % 4]
+            _leap_all(ends, number, prices, drawn[1, number % 4], after)
+            total = _choose(chosen, wanted, limit, ends, number, side, coarse, after)
+
+            begin, steps = int(coarse.first), int(coarse.stop - coarse.first)
+            for tile in range(0, total, LANES):
+                live = min(total - tile, LANES)
+                for lane in range(live):
+                    path = chosen[tile + lane]
+                    sample, sign = path - count * (path >= count), real(1 - 2 * (path >= count))
+                    if walked[path] == number - 1:
+                        old = load(blank_state, kept, path * width, 1)
+                    else:
+                        old = load(blank_state, start, 0, 1)
+                    a = load(no_coarse.spread, ends, number % 3 * 2 * count + sample, count)
+                    b = load(no_coarse.spread, ends, (number + 1) % 3 * 2 * count + sample, count)
+                    store(enter(old, a, b, sign, coarse), state, lane, LANES)
+                    store((-np.inf, -np.inf), peaks, lane, LANES)
+                    owner[lane], signs[lane] = first + sample, sign
+                for offset in range(steps):
+                    for stream in streams:
+                        if offset % 4 == 0:
+                            draw(noise, bits, owner, seed, begin + offset // 4, stream)
+                    terms = load(blank_terms, table, (begin + offset) * columns, 1)
+                    for lane in range(LANES):
+                        z = load(blank_noise, noise, offset % 4 * LANES + lane, 4 * LANES)
+                        old = load(blank_state, state, lane, LANES)
+                        new, news = step(old, z, load(real(0), signs, lane, 1), terms)
+                        level, hedged = load(no_coarse.spread, peaks, lane, LANES)
+                        store(new, state, lane, LANES)
+                        store(news, log, items * offset * LANES + lane, LANES)
+                        peak = larger(level, news.level), larger(hedged, news.hedged_up_to)
+                        store(peak, peaks, lane, LANES)
+                for lane in range(live):
+                    path = chosen[tile + lane]
+                    if (
+                        peaks[lane] >= level_of(barriers, unhit[path])
+                        or peaks[LANES + lane] > limit[path]
+                    ):
+                        for offset in range(steps):
+                            news = load(no_news, log, items * offset * LANES + lane, LANES)
+                            terms = load(blank_terms, table, (begin + offset) * columns, 1)
+                            unhit[path] = record_hits(
+                                flat, path, paths, barriers, unhit[path], news, terms
+                            )
+                        limit[path] = log_level_of(barriers, unhit[path])
+                    new, walked[path] = load(blank_state, state, lane, LANES), number
+                    store(new, kept, path * width, 1)
+                    if number == len(coarse_steps) - 2:
+                        news = load(no_news, log, items * (steps - 1) * LANES + lane, LANES)
+                        store(finals(new, news.log_return), flat, path, paths)
+
+    row, rows = f"{spec.real}[::1]", f"{spec.real}[:, ::1]"
+    arrays = f"{spec.real}[:, :, ::1], {row}, {rows}, {rows}, {row}, {rows}"
+    signature = f"void({arrays}, int64, uint64, int64)"
+    return compiled(walk, signature, (*spec.sources, _choose, draw, load))

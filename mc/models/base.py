@@ -1,0 +1,66 @@
+"""What the engine asks of a model."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from mc.models.scenario import Scenario
+from mc.models.traits import Traits
+from mc.validation.errors import JobError
+from mc.validation.section import Number, Section, fraction
+from paths import Grid, gbm
+from paths.philox import MODEL_STREAMS
+from paths.portable import Array
+from paths.rule import Rule
+
+MAX_VOLATILITY = 5
+
+
+class Model(Section):
+    section: ClassVar[str] = "model"
+    traits: ClassVar[Traits] = Traits()
+
+    volatility: Annotated[Number, Field(ge=0), fraction(MAX_VOLATILITY)] | None = None
+    overnight_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+
+    @abstractmethod
+    def rule(self, scenario: Scenario) -> Rule:
+        """The rule whose `step(state, z, terms)` returns the next state and the step's `Move`.
+
+        `z.end` and `z.mean` are standard normals, and so are the first `traits.normals` of `z.own`.
+        `z.mean` is drawn only for a contract that reads an average. The mean of the spot must be
+        the forward: `scenario.spot` times the exponential of `scenario.growth`.
+        """
+
+    def variance(self, grid: Grid) -> Array:
+        """Of the log return, at each time of the grid. It also sets the size of Greeks' bumps."""
+        return (self.volatility or 0) ** 2 * grid.clock
+
+    def scenario(self, grid: Grid, spot: float, rate: float, dividend_yield: float) -> Scenario:
+        """This model's market on a grid."""
+        market = grid, spot, rate, dividend_yield
+        return Scenario(*market, self.variance(grid), traits=self.traits, model=self)
+
+    def matching(self, volatility: float, years: float) -> float:
+        """The value of the key `volatility` that gives this one over so many years."""
+        return volatility
+
+
+def lognormal_rule(scenario: Scenario) -> Rule:
+    """The step of every Gaussian model."""
+    return gbm.gbm_rule(scenario.spot, scenario.trend, scenario.shape)
+
+
+def price_rule(scenario: Scenario) -> Rule:
+    """The model's rule, once it is seen to agree with what the model declares."""
+    rule = scenario.model.rule(scenario) if scenario.model else lognormal_rule(scenario)
+    name = type(scenario.model).__name__
+    if scenario.traits.gaussian and getattr(rule, "step", None) is not gbm.step:
+        raise JobError(
+            f"the model {name} has a step of its own, so it must not be declared Gaussian; give it "
+            "its own traits, as mc.Traits(martingale=True)"
+        )
+    if not 0 <= scenario.traits.normals <= len(MODEL_STREAMS):
+        raise JobError(f"the model {name} may take 0 to {len(MODEL_STREAMS)} normals of its own")
+    return rule

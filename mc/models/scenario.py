@@ -1,0 +1,121 @@
+"""The market that a contract is priced in, on its grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mc.models.curves import Curves, FlatCurves
+from mc.models.traits import BLACK_SCHOLES, MARKOV, WITH_MEMORY, Traits
+from paths import Grid
+from paths.gbm import Shape
+from paths.mfbm import Memory, Mfbm
+from paths.portable import Array
+from paths.wma import Past
+
+UNDECLARED = Traits(normals=-1)
+
+
+class Record(NamedTuple):
+    """What the market has done since a live contract's start, on the grid of its whole life.
+
+    Its arrays hold a value for each step. Past the history's end, the last price stands.
+    """
+
+    grid: Grid
+    first_spot: float
+    spot: Array
+    average: Array
+    volume: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Its arrays hold a value for the start, and one for the end of each step."""
+
+    grid: Grid
+    spot: float
+    rate: float
+    dividend_yield: float
+    variance: Array  # of the log return
+    mfbm: Mfbm | None = None  # the process, if it is that one
+    memory: Memory | None = None  # its correlated noise, under pathwise dynamics
+    past: Past | None = None  # under WMA monitoring
+    traits: Traits = UNDECLARED
+    model: Any = None  # that gives the price's step; by default the lognormal one
+    term_structure: Curves | None = None  # in the place of `rate` and `dividend_yield`
+    record: Record | None = None  # of a live contract that runs its own rule over the history
+
+    def __post_init__(self) -> None:
+        if self.traits is UNDECLARED:  # made by hand from an array of variances, so lognormal
+            clock = self.grid.clock
+            even = np.allclose(self.variance * clock[-1], self.variance[-1] * clock, 1e-9, 0)
+            without_memory = BLACK_SCHOLES if even and not self.mfbm else MARKOV
+            object.__setattr__(self, "traits", WITH_MEMORY if self.memory else without_memory)
+
+    @cached_property
+    def curves(self) -> Curves:
+        """Interest and the forward's growth between any two times."""
+        return self.term_structure or FlatCurves(self.rate, self.dividend_yield)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether a formula for constant volatility and rates holds."""
+        return self.traits.constant_coefficients and self.curves.flat
+
+    @cached_property
+    def shape(self) -> Shape:
+        if self.memory:
+            return self.memory.shape()
+        return (
+            self.mfbm.markov_shape(self.grid.clock) if self.mfbm else Shape.brownian(self.variance)
+        )
+
+    @property
+    def step_variance(self) -> Array:
+        """Of the move over each step."""
+        return sum(self.memory.step_variances()) if self.memory else np.diff(self.variance)
+
+    def variance_at(self, times: Array) -> Array:
+        """At any times, were the clock of variance to run evenly."""
+        share = times / self.grid.times[-1]
+        if self.mfbm:
+            return self.mfbm.variance(share * self.grid.clock[-1])
+        if self.traits.constant_coefficients:
+            return share * self.variance[-1]
+        return np.interp(share * self.grid.clock[-1], self.grid.clock, self.variance)
+
+    @cached_property
+    def growth(self) -> Array:
+        """The log of forward / spot."""
+        return self.curves.growth(0, self.grid.times)
+
+    @cached_property
+    def trend(self) -> Array:
+        """The mean log return, under a Gaussian model."""
+        return self.growth - self.variance / 2
+
+    @cached_property
+    def discount(self) -> Array:
+        return np.exp(-self.curves.interest(0, self.grid.times))
+
+    @property
+    def settlement_discount(self) -> float:
+        """The discount on a payoff at expiry."""
+        return float(np.exp(-self.curves.interest(0, self.grid.settlement)))
+
+    @property
+    def delivery(self) -> float:
+        """Today's value of the stock's last price, paid at settlement."""
+        return self.spot * float(np.exp(self.growth[-1])) * self.settlement_discount
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the log return over the whole life."""
+        return float(np.sqrt(self.variance[-1]))
+
+    def near(self, level: float) -> bool:
+        """Whether chance has a say in when, or whether, the spot is at this level."""
+        gap = np.abs(np.log(level / self.spot) - self.trend)
+        return self.deviation > 0 and bool(gap.min() < 10 * self.deviation)

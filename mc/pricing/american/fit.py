@@ -1,0 +1,141 @@
+"""The policy by least squares (Longstaff and Schwartz 2001), on cash flows less their hedges."""
+
+import math
+
+import numpy as np
+
+from estimators.regression import least_squares
+from mc.contracts.base import Now
+from mc.models.scenario import Scenario
+from mc.pricing.american import steps
+from mc.pricing.american.backward import BackwardPaths, Moment
+from mc.pricing.american.curves import (
+    CELLS,
+    CORRECTION,
+    DELTA,
+    GAMMA,
+    PROXY,
+    line,
+    lines,
+    locate,
+    read,
+)
+from mc.pricing.american.policy import PolicyContract
+from mc.simulation.sampler import Sampler
+from paths.portable import Array
+
+# Knots of the regression's spline, in standard deviations:
+BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, about its mean
+NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
+
+
+def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float) -> int:
+    """Correct the holder's policy in place. Returns how many steps the deadline left undone."""
+    scenario, kind, policy = sampler.scenario, holder.kind, holder.policy
+    paths = BackwardPaths(sampler, pairs, _spread(holder, scenario))
+    flows, patient, later = np.zeros(paths.count), np.zeros(paths.count), None
+    undone = scenario.grid.steps
+    for moment in paths.backward(deadline):
+        index, now, curves = moment.step, moment.now, policy.curves[moment.step]
+        terms = moment.terms.contract
+        offer = kind.offer(last_level(moment), now, terms)
+        if later:
+            if scenario.traits.martingale:  # only then does a hedge cost nothing
+                flows -= hedge_gain(*later, curves, now.spot * terms.hedge.shrink)
+            alive = np.flatnonzero(offer.hit * terms.pay.knocks_out < 1)
+            _regress(holder, paths, index, _some(now, alive), terms, flows[alive])
+            terms = with_weights(terms, policy.weights[index])
+        exercised = steps.exercises(best(offer), kind.continuation(now, terms, curves), terms)
+        flows = worth(offer, terms, flows + exercised * (best(offer) - flows))
+        patient = worth(offer, terms, patient if later else best(offer))
+        later = now, terms, np.exp(scenario.growth[index - 1])
+        undone = index - 1
+    if undone:
+        return undone
+    # With memory, the paths that first reach a spot differ from all those there, which the
+    # regression sees. Its policy can then do worse than one that always waits.
+    if scenario.memory and flows.mean() < patient.mean():
+        policy.never_exercise()
+    return 0
+
+
+def last_level(moment: Moment) -> Array:
+    return moment.before.publication.level
+
+
+def best(offer: steps.Offer) -> Array:
+    return np.maximum(offer.stale, offer.fresh)
+
+
+def worth(offer: steps.Offer, terms: steps.Terms, spared: Array) -> Array:
+    """Of a held option before the barrier acts, given its worth if the barrier spares it."""
+    on_hit = np.maximum(offer.rebate, offer.escape)
+    return spared + terms.pay.knocks_out * offer.hit * (on_hit - spared)
+
+
+def hedge_gain(now: Now, terms: steps.Terms, growth: float, curves: Array, stock: Array) -> Array:
+    """Over a step, of the hedge that the curves of its start set for a held option."""
+    cell = locate(now.previous_log_return, terms.axis)
+    rise, swing = steps.moves(stock, now, terms.hedge)
+    return read(curves, DELTA, cell) * growth * rise + read(curves, GAMMA, cell) * swing
+
+
+def with_weights(terms: steps.Terms, weights: Array) -> steps.Terms:
+    return terms._replace(outlook=terms.outlook._replace(weights=tuple(weights)))
+
+
+def _spread(holder: PolicyContract, scenario: Scenario) -> float:
+    """Out of the money, paths start spread toward the strike, so that enough reach a decision.
+
+    That is harmless only if a path's future does not depend on how it came.
+    """
+    option = holder.terms.option
+    short = option.sign * math.log(option.strike / scenario.spot)
+    return (
+        0.0 if scenario.memory else option.sign * min(max(1.5 * short, 0), 6 * scenario.deviation)
+    )
+
+
+def _some(now: Now, chosen: Array) -> Now:
+    wanted = "log_return", "spot", "level", "average", "volume"
+    return now._replace(**{k: v[chosen] for k in wanted if np.ndim(v := getattr(now, k))})
+
+
+def _regress(
+    holder: PolicyContract,
+    paths: BackwardPaths,
+    index: int,
+    now: Now,
+    terms: steps.Terms,
+    flows: Array,
+) -> None:
+    """What the flows add to the guide: a linear spline in the spot, and ramps in the WMAs."""
+    policy, scenario, on_wma = holder.policy, paths.sampler.scenario, holder.monitoring == "wma"
+    curves, cell = policy.curves[index], locate(now.log_return, policy.axis)
+    proxy, prices = line(curves, PROXY, cell, now.spot), scenario.spot * np.exp(policy.axis.nodes())
+    knots = _knots(holder, scenario, index, paths.spread)
+    # Each sample lies between two knots, and has a share in both.
+    span = np.clip(np.searchsorted(knots, np.arange(CELLS), "right") - 1, 0, len(knots) - 2)[cell]
+    share = np.clip((now.spot - prices[knots][span]) / np.diff(prices[knots])[span], 0, 1)
+    basis, chosen = np.zeros((len(knots) + on_wma * steps.LAGS, len(cell))), np.arange(len(cell))
+    basis[span, chosen], basis[span + 1, chosen] = 1 - share, share
+    if on_wma:
+        basis[len(knots) :] = steps.lags(now, terms, proxy)
+    heights, weights = np.split(least_squares(basis, flows - proxy), [len(knots)])
+    policy.weights[index, : len(weights)] = weights
+    curves[CORRECTION:GAMMA] = lines(prices, np.interp(prices, prices[knots], heights))
+
+
+def _knots(holder: PolicyContract, scenario: Scenario, index: int, spread: float) -> Array:
+    """As nodes of the axis, at least two."""
+    option, axis = holder.terms.option, holder.policy.axis
+    deviation = (scenario.variance[index] + spread**2 / 12) ** 0.5
+    marks = scenario.trend[index] + spread / 2 + deviation * BODY
+    if holder.monitoring == "wma":
+        move = scenario.deviation / scenario.grid.steps**0.5
+        left = (scenario.variance[-1] - scenario.variance[index]) ** 0.5
+        strike, barrier = np.log(np.array([option.strike, option.barrier]) / scenario.spot)
+        near = strike + left * np.array([-1.5, 0, 1.5]), barrier + option.side * move * NEAR
+        marks = np.concatenate([marks, *near])
+    cells = locate(marks, axis)
+    return np.unique([*cells, cells.max() + 1])

@@ -1,0 +1,70 @@
+"""The same option on the spot, by its PDE on the simulation's own dates.
+
+It is the first term of the regression and the source of the hedges. A poor guide would cost speed
+and leave a wider gap between the bounds, but they would still be bounds.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mc.contracts.call_or_put import CallOrPut
+from mc.models.scenario import Scenario
+from mc.pricing.american.curves import Axis, bends, lines
+from mc.pricing.american.timetable import timetable
+from mc.reference.induction import at_start, induce
+from mc.reference.pde import Mesh, Timeline
+from paths.portable import Array
+
+TIME_STEPS = 400  # at least
+
+
+class PdeProxy:
+    def __init__(self, contract: CallOrPut, scenario: Scenario) -> None:
+        option, self.scenario, self.table = contract.option, scenario, timetable(contract, scenario)
+        escape = float(option.intrinsic(option.barrier)) * (not option.knock_in)
+        if contract.monitoring == "wma" and not contract.exercise_dates and escape > option.rebate:
+            # The holder sees a hit coming, and takes the WMA before it.
+            option = option._replace(rebate=escape, paid_at_hit=True)
+        self.option = option
+        self.axis = Axis.of(option, scenario)
+        self.prices = scenario.spot * np.exp(self.axis.nodes())
+        self._parts = math.ceil(TIME_STEPS / scenario.grid.steps)
+
+    def curves(self) -> Array:
+        """A row for each time, laid out as `curves.py` says, with no correction yet."""
+        rows = islice(self._induce(self._parts, False)[1], 0, None, self._parts)
+        values = np.array(list(rows))[::-1] * self.scenario.discount[:, None, None]
+        (held, pending), prices = values.transpose(1, 0, 2), self.prices
+        proxy, deltas = lines(prices, held), np.diff(pending) / np.diff(prices)
+        parts = proxy, 0 * proxy, bends(prices, held), deltas, bends(prices, pending)
+        curves = np.concatenate(parts, axis=1, dtype=np.float32)
+        curves[np.abs(curves) < 1e-25] = 0  # numbers near underflow are slow
+        return curves
+
+    def value(self, between_dates: bool, parts: int = 4) -> float:
+        """Today's, with or without the right to exercise between the dates."""
+        mesh, rows = self._induce(max(self._parts, parts), between_dates)
+        later = (mesh.at_spot(values, self.scenario.spot) for values in deque(rows, 1)[0])
+        return at_start(self.option, self.scenario, self.table, *later)
+
+    def _induce(self, parts: int, between: bool) -> tuple[Mesh, Iterator[tuple[Array, Array]]]:
+        scenario, table, steps = self.scenario, self.table, self.scenario.grid.steps
+        places = np.arange(steps * parts + 1)
+        step, on_grid = -(-places // parts), places % parts == 0
+        times, variance = (
+            np.interp(places / parts, np.arange(steps + 1), x)
+            for x in (scenario.grid.times, scenario.variance)
+        )
+        timeline = Timeline(times, np.diff(variance), scenario.curves, ())
+        finer = table._replace(
+            watched=table.watched[step],
+            looks=np.where(on_grid, table.looks[step], table.watched[step]),
+            exercise=table.exercise[step] & on_grid,
+            delay=table.delay[step],
+        )
+        mesh = Mesh(self.prices, timeline, "implicit")  # it never rings, so its hedges are smooth
+        return mesh, induce(self.option, mesh, finer, between)

@@ -1,0 +1,39 @@
+"""The holder's rights on a simulation's grid, under each monitoring."""
+
+import numpy as np
+
+from mc.contracts.base import share_gone
+from mc.contracts.call_or_put import CallOrPut
+from mc.models.scenario import Scenario
+from mc.reference.rights import Timetable, even_shares, on_dates
+from paths.portable import Array
+
+
+def timetable(contract: CallOrPut, scenario: Scenario) -> Timetable:
+    grid, rights = scenario.grid, contract.rights
+    assert rights
+    delay = np.exp(-scenario.curves.interest(grid.times, grid.settles))
+    table = Timetable.continuous(grid.times, contract.option.window, rights, delay)
+    never = np.zeros_like(table.watched)
+    if contract.monitoring_dates:
+        dates = on_dates(grid.times, even_shares(contract.monitoring_dates, share_gone(contract)))
+        return table._replace(watched=never, looks=table.looks & dates)
+    if not contract.on_exchange:
+        return table
+    published = np.r_[False, grid.publishes]
+    exercise = on_dates(grid.times, rights.shares, published) if rights.dates else published
+    return Timetable(never, table.looks & published, exercise, delay, False, None)
+
+
+def stale_rights(contract: CallOrPut, scenario: Scenario, table: Timetable) -> Array:
+    """Whether, at each time, the WMA that stood a step before can still be exercised.
+
+    The holder is taken to wait until an instant before the next publication, and so to know it.
+    Trading stops after the last publication of a session, so there is nothing to wait for.
+    """
+    grid, places = scenario.grid, np.arange(scenario.grid.steps + 1)
+    # The last publication, or the last break, decides whether a WMA stands to be exercised.
+    news = np.r_[True, grid.publishes | ~grid.joined]
+    offered = np.r_[grid.stale and not contract.exercise_dates, table.exercise[1:]]
+    stands = offered[np.maximum.accumulate(places * news)]
+    return np.r_[False, stands[:-1] & grid.joined & (contract.monitoring == "wma")]

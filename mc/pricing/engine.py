@@ -1,0 +1,109 @@
+"""Job -> grid -> blocks of paths -> moments -> result."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+from mc.jobs.job import Job
+from mc.jobs.result import Reference, Result
+from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
+from mc.pricing.run import PricingRun, batches
+from mc.simulation.blas import one_blas_thread
+from mc.validation.errors import BackendError, JobError, stopped_by
+
+Progress = Callable[[Result], None]
+
+
+@one_blas_thread()
+def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> Result:
+    """Simulate the job until it reaches its tolerance or its number of paths.
+
+    At `max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
+    `progress` is called with that estimate as the run goes. A Dask `client` spreads the work
+    over its cluster.
+    """
+    resolved = resolve(job)
+    if isinstance(resolved, EndedJob):
+        return settled(resolved)
+    pricing = PricingRun(resolved)
+    return completed(pricing, simulate(pricing, progress, client), client)
+
+
+def simulate(pricing: PricingRun, progress: Progress | None, client: Any) -> Result:
+    try:
+        with closing(batches([pricing], client)) as running:
+            for (blocks,) in running:
+                pricing.add(blocks)
+                if pricing.converged or pricing.late:
+                    break
+                if progress:
+                    progress(pricing.result("running"))
+    except (KeyboardInterrupt, BackendError) as error:
+        if not pricing.samples:
+            raise
+        if isinstance(error, BackendError):
+            pricing.failure = error
+            pricing.notes.append(str(error))
+        return pricing.result(stopped_by(error))
+    return pricing.result("time limit")
+
+
+def completed(pricing: PricingRun, run: Result, client: Any) -> Result:
+    """An American price gets its bounds and its premium."""
+    if pricing.american is None:
+        return run
+    return pricing.american.completed(run, lambda european: price(european, client=client))
+
+
+def reference_price(job: Job) -> Reference:
+    """The job's value without simulation. The result says if that is an approximation."""
+    return reference_of(resolve(job))
+
+
+@one_blas_thread()
+def reference_of(resolved: ResolvedJob | EndedJob) -> Reference:
+    if isinstance(resolved, EndedJob):
+        return Reference(resolved.owed, "the contract has ended", **resolved.context())
+    contract, solver = resolved.job.contract, resolved.job.reference
+    if not resolved.scenario.traits.gaussian or resolved.scenario.record:
+        raise JobError(
+            "references know only a Gaussian model, and no past of a contract's own rule; "
+            "simulate this job with price"
+        )
+    if solver.asked:
+        value = contract.on_mesh(resolved.scenario, solver)
+    else:
+        value = contract.reference(resolved.scenario)
+    if value is None:
+        raise JobError(
+            "this contract has no closed form; simulate it with price. "
+            f"The nearest that has one is {contract.nearest_reference()}."
+        )
+    return Reference(**asdict(value), **resolved.context())
+
+
+def settled(ended: EndedJob) -> Result:
+    simulation = ended.job.simulation
+    return Result(
+        price=ended.owed,
+        std_error=0.0,
+        ci_low=ended.owed,
+        ci_high=ended.owed,
+        confidence=simulation.confidence,
+        paths=0,
+        seed=simulation.seed,
+        backend="cpu",
+        precision="double",
+        converged=True,
+        status="ended",
+        seconds=0.0,
+        tolerance=simulation.tolerance,
+        grid_bias=0.0,
+        variance_reduction=None,
+        probabilities={},
+        reference=None,
+        days=0,
+        steps=0,
+        **ended.context(),
+    )

@@ -1,0 +1,95 @@
+"""Many jobs at once. Neighbours that can share their paths do, and each stops at its own target."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.moments import STRANDS
+from mc.jobs.job import Job
+from mc.jobs.result import Result
+from mc.pricing.engine import completed, settled
+from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
+from mc.pricing.run import PricingRun, batches
+from mc.validation.errors import BackendError, JobError
+from paths.portable import Array
+
+MOST_JOBS, MOST_STEPS = 128, 2**18  # held at once
+RESTART = 0.85  # the share of a run's jobs that must still need it
+OWN_KEYS = {"contract": {"strike", "barrier", "series", "rebate"}, "simulation": {"tolerance"}}
+
+
+class Priced(NamedTuple):
+    result: Result
+    errors: Array  # as `Estimate.errors`
+    resolved: ResolvedJob | EndedJob
+
+
+def place(job: Job) -> tuple[int, float]:
+    """Jobs sorted by this stand next to those that they can share with."""
+    kin = job.model_dump_json(exclude=OWN_KEYS)
+    return hash(kin), getattr(job.contract, "strike", 0.0)
+
+
+def price_many(
+    jobs: Iterable[tuple[Any, Job]], client: Any
+) -> Iterator[tuple[Any, Priced | JobError]]:
+    """Each job's label, with its price or its fault, as it finishes."""
+    tapes: dict[Any, Any] = {}
+    waiting: dict[PricingRun, Any] = {}
+    for label, job in jobs:
+        try:
+            resolved = resolve(job, tapes)
+            if isinstance(resolved, EndedJob):
+                yield label, Priced(settled(resolved), np.zeros(STRANDS), resolved)
+                continue
+            pricing = PricingRun(resolved)
+        except JobError as error:
+            yield label, error
+            continue
+        if waiting and not _can_join(next(iter(waiting)), pricing, len(waiting)):
+            yield from _finished(waiting, client)
+        waiting[pricing] = label
+    yield from _finished(waiting, client)
+
+
+def _can_join(first: PricingRun, other: PricingRun, count: int) -> bool:
+    settings = [x.job.simulation.model_dump(exclude={"tolerance"}) for x in (first, other)]
+    room = count < min(MOST_JOBS, MOST_STEPS // first.scenario.grid.steps) and not other.american
+    return room and settings[0] == settings[1] and first.sampler.shares_with(other.sampler)
+
+
+def _finished(
+    waiting: dict[PricingRun, Any], client: Any
+) -> Iterator[tuple[Any, Priced | JobError]]:
+    """Empties `waiting`."""
+    while running := list(waiting):
+        try:
+            with closing(batches(running, client)) as stream:
+                for batch in stream:
+                    for pricing, blocks in zip(running, batch, strict=True):
+                        if pricing in waiting:
+                            pricing.add(blocks)
+                    for pricing in [x for x in waiting if x.converged or x.late]:
+                        result = completed(pricing, pricing.result("time limit"), client)
+                        if result.status == "interrupted":
+                            raise KeyboardInterrupt
+                        errors = pricing.latest()[1].errors
+                        yield waiting.pop(pricing), Priced(result, errors, pricing.resolved)
+                    if len(waiting) < RESTART * len(running):
+                        break
+        except (KeyboardInterrupt, BackendError):
+            for pricing in [x for x in waiting if x.samples]:  # these are the estimates so far
+                result = replace(
+                    pricing.result("interrupted"), converged=False, status="interrupted"
+                )
+                yield (
+                    waiting.pop(pricing),
+                    Priced(result, pricing.latest()[1].errors, pricing.resolved),
+                )
+            raise
+        except JobError as error:
+            for pricing in list(waiting):
+                yield waiting.pop(pricing), error

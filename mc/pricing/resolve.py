@@ -1,0 +1,207 @@
+"""From a job as the user wrote it to a complete one, with its market on a grid."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mc.contracts.base import has_exact_replay, share_gone
+from mc.jobs.calendar import listed_years
+from mc.jobs.expiry import expiry_of
+from mc.jobs.job import Job, curves_of
+from mc.jobs.result import Outcome
+from mc.jobs.schedule import holidays_of
+from mc.models.scenario import Scenario
+from mc.reference.rights import even_shares
+from mc.validation.errors import JobError
+from mc.version import __version__
+from paths.grid import Grid, dated_grid, even_grid, stylised_grid
+from paths.wma import Past, past_volume
+
+if TYPE_CHECKING:  # the modules that read files import pandas, so only a history loads them
+    from mc.market.history import Tapes
+    from mc.market.tape import Tape
+
+DAYS_SLACK = 0.1  # a year of 52 whole weeks has 3 % more trading days than the usual 252
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Completed:
+    job: Job
+    history: dict[str, Any] | None
+    notes: tuple[str, ...]
+    outcome: Outcome | None  # since contract.start
+
+    def context(self, *notes: str) -> dict[str, Any]:
+        """The fields that every answer has."""
+        return {
+            "exercise": self.job.contract.exercise,
+            "outcome": self.outcome,
+            "job": self.job,
+            "history": self.history,
+            "notes": (*self.notes, *notes),
+            "version": __version__,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResolvedJob(_Completed):
+    scenario: Scenario
+    tape: "Tape | None"
+    final_grid: bool = False  # whether the engine must not refine the scenario's grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class EndedJob(_Completed):
+    """A live contract with nothing left to simulate."""
+
+    owed: float
+
+
+def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
+    """Jobs that are given the same `tapes` read each history only once."""
+    if not isinstance(job, Job):
+        raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
+    notes: list[str] = []
+    tape = account = fate = None
+    start = job.contract.start
+    if start and (job.contract.life is not None or job.market.history is None):
+        raise JobError(
+            "contract.start needs market.history, and an expiry or series in place of a maturity; "
+            "give those, or remove it"
+        )
+    if job.market.history is not None:
+        from mc.market import history, live
+
+        tape = history.known_history(job, {} if tapes is None else tapes)
+        notes += tape.notes
+        job, account = history.with_market(job, tape, notes)
+    if job.contract.life is None:
+        job, now, expiry = _with_expiry(job, start, notes)
+        if start and tape:
+            job.contract.check_spot(float(tape.close[-1]))
+            fate, owed = live.so_far(job, tape, now, expiry, notes)
+            if fate.status != "alive":
+                return EndedJob(
+                    job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed
+                )
+            if fate.knocked_in:
+                job = live.knocked_in(job)
+                notes.append(
+                    f"The option knocked in at {fate.knocked_in}, and is priced as a vanilla."
+                )
+    if tape and account:
+        job = history.with_estimates(job, tape, account, notes)
+    scenario = scenario_of(job, tape, notes)
+    job = job.model_copy(update={"contract": job.contract.completed(scenario)})
+    return ResolvedJob(
+        job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario, tape=tape
+    )
+
+
+def scenario_of(
+    job: Job, tape: "Tape | None", notes: list[str], grid: Grid | None = None
+) -> Scenario:
+    """For a job whose expiry is known; by default on the job's own grid."""
+    market = job.market
+    if market.spot is None or job.model.volatility is None:
+        key = "market.spot" if market.spot is None else "model.volatility"
+        raise JobError(f"{key} is missing; add it, or give market.history")
+    job.contract.check_spot(market.spot)
+    grid = grid or _grid(job)
+    notes += _misfit_days(job)
+    scenario = market_on(grid, job, market.spot)
+    if job.contract.monitoring == "wma":
+        scenario = replace(scenario, past=_past(job, tape, scenario, notes))
+    if tape and job.contract.start and not has_exact_replay(job.contract):
+        from mc.market.live import record_so_far
+
+        scenario = replace(scenario, record=record_so_far(job, tape))
+    if job.contract.exercise == "american" and not scenario.traits.gaussian:
+        raise JobError('contract.exercise = "american" needs a Gaussian model; use "european"')
+    job.contract.check(scenario)
+    return scenario
+
+
+def market_on(grid: Grid, job: Job, spot: float) -> Scenario:
+    """The job's model and curves on any grid."""
+    market, curves = job.market, curves_of(job.market)
+    scenario = job.model.scenario(grid, spot, market.rate, market.dividend_yield)
+    return scenario if curves.flat else replace(scenario, term_structure=curves)
+
+
+def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Job, datetime, date]:
+    contract, schedule = job.contract, job.schedule
+    if job.market.time is None:
+        contract.expires_by(date.min)  # that there is no maturity is the likelier fault
+        raise JobError(
+            "market.time is missing, and a dated contract needs it; "
+            "add it (time = 2006-04-28T16:00:00), or give market.history"
+        )
+    now, since = schedule.zoned(job.market.time), schedule.zoned(start or job.market.time)
+    expiry, code = expiry_of(contract, schedule, since), schedule.week.calendar
+    if not contract.expiry and expiry.year > since.year:
+        notes.append(f"A series code has no year; this one was taken to expire on {expiry}.")
+    years = listed_years(code)
+    if now.year not in years or expiry.year not in years:
+        notes.append(
+            f"The {code} calendar lists holidays only from {years[0]} to {years[-1]}, and this "
+            "job runs outside that; add to schedule.holidays."
+        )
+    return job.replace(contract={"expiry": expiry}), now, expiry
+
+
+def _grid(job: Job) -> Grid:
+    contract, schedule, now = job.contract, job.schedule, job.market.time
+    if contract.life is not None and not contract.on_exchange:
+        if contract.monitoring_dates and share_gone(contract):
+            dates = even_shares(contract.monitoring_dates, share_gone(contract))
+            return even_grid(contract.life, 1, contract.life * dates)
+        steps = contract.monitoring_dates or schedule.steps or contract.default_steps
+        return even_grid(
+            contract.life, steps, () if contract.monitoring_dates else contract.grid_dates()
+        )
+    try:
+        if contract.life is not None:
+            return stylised_grid(contract.life, schedule.days, schedule.week)
+        assert now
+        assert contract.expiry
+        night = job.model.overnight_share or 0.0
+        return dated_grid(now, contract.expiry, holidays_of(schedule), night, schedule.week)
+    except ValueError as error:
+        key = f"expiry = {contract.expiry}" if contract.expiry else f"maturity = {contract.life:g}"
+        raise JobError(f"contract.{key} is past the limit: {error}; shorten the contract") from None
+
+
+def _misfit_days(job: Job) -> list[str]:
+    """A job that pins its days keeps them when its maturity is changed."""
+    life, days, pace = job.contract.life, job.schedule.days, job.schedule.week.days_per_year
+    if not (life and days and job.contract.on_exchange):
+        return []
+    usual = job.schedule.week.days_in(life)
+    if days == usual or abs(days - pace * life) <= max(DAYS_SLACK * pace * life, 0.75):
+        return []
+    return [
+        f"schedule.days = {days} does not fit contract.maturity = {life:g}, which is {usual:,} "
+        f"trading day{'s' * (usual > 1)}. The price is for {days:,}; if that is not meant, remove "
+        "schedule.days, or unset it with --set schedule.days="
+    ]
+
+
+def _past(job: Job, tape: "Tape | None", scenario: Scenario, notes: list[str]) -> Past:
+    volume = past_volume(scenario.grid, job.volume.profile or {})
+    volume = volume * np.exp((job.volume.dispersion or 0) ** 2 / 2)
+    past, guessed = Past(scenario.spot, scenario.spot * volume, volume), volume.any()
+    if tape and job.market.time and job.contract.life is None:
+        from mc.market.live import open_window
+
+        past, guessed = open_window(
+            job, tape, scenario.grid, job.schedule.zoned(job.market.time), past
+        )
+    if guessed:
+        notes.append(
+            "Valuation falls inside a WMA window; its trades so far are taken at the spot"
+            + (", where the history does not show them." if tape else ".")
+        )
+    return past

@@ -1,0 +1,180 @@
+"""One job on its way to a price: its task, the moments so far, and what they say."""
+
+import math
+import time
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimators import Estimate, Moments, from_moments
+from estimators.interval import faded
+from estimators.stopping import MAX_STRIDE, Tally, stride
+from mc.backends.start import start
+from mc.contracts.base import reference_value
+from mc.jobs.result import Result, Status
+from mc.pricing import accuracy
+from mc.pricing.control_notes import control_notes
+from mc.pricing.refine import lattice_bias, refined
+from mc.pricing.resolve import ResolvedJob
+from mc.pricing.sampling import choose_sampler
+from mc.reference.value import Value
+from mc.simulation.sampler import BLOCK, MIN_SAMPLES
+from mc.simulation.shared import SharedPaths
+from mc.validation.errors import JobError
+
+if TYPE_CHECKING:
+    from mc.pricing.american.option import American, Refit
+
+ENDLESS = 2**62
+
+
+class PricingRun:
+    """Making one fits an American job's policy. `job` is then what is simulated."""
+
+    def __init__(self, resolved: ResolvedJob, refit: "Refit | None" = None) -> None:
+        self.resolved, self.backend = resolved, "cpu"
+        self.failure: JobError | None = None  # of the back end, after some samples
+        self.american: American | None = None
+        if resolved.job.contract.exercise == "european":
+            job, self.seconds, self.notes = resolved.job, 0.0, []
+            scenario, self.bias = resolved.scenario, lattice_bias(resolved.scenario)
+            if not resolved.final_grid:
+                scenario, self.bias = refined(job, scenario)
+        else:
+            from mc.pricing.american import option
+
+            self.american = fitted = option.American(resolved, refit)
+            job, self.seconds, self.notes = fitted.job, fitted.seconds, fitted.notes
+            scenario, self.bias = fitted.scenario, fitted.bias
+        self.job, self.scenario, simulation = job, scenario, job.simulation
+        self.precision = simulation.precision or accuracy.precision_needed(job, scenario)
+        self.sampler = choose_sampler(job, scenario, self.precision)
+        self._quasi_random = simulation.sampler == "sobol"
+        self.events = self.sampler.event_names()
+        self.notes += accuracy.caveats(job, scenario, self.sampler.hedged)
+        self.limit = (
+            -(-simulation.paths // self.sampler.generator.sides) if simulation.paths else ENDLESS
+        )
+        self.converged, self._tally = False, Tally()
+        self._due = MAX_STRIDE if simulation.paths else MIN_SAMPLES // BLOCK
+
+    @property
+    def samples(self) -> int:
+        return self._tally.samples
+
+    @property
+    def late(self) -> bool:
+        return self.seconds >= self.job.simulation.max_seconds
+
+    @cached_property
+    def reference(self) -> Value | None:
+        value = reference_value(self.resolved.job.contract, self.scenario)
+        if value and not math.isfinite(value.price):
+            self.notes.append("The reference is not finite for these terms, and is left out.")
+            return None
+        return value
+
+    def add(self, blocks: Moments) -> None:
+        """Whatever comes after the look that meets the target is left unused."""
+        self._tally.add(blocks)
+        while not self.converged and self.samples >= (due := min(self._due * BLOCK, self.limit)):
+            self._last = _, estimate = self._look(self._tally.look(-(-due // BLOCK)))
+            tolerance = accuracy.tolerance(self.job, self.scenario, estimate)
+            # Sobol's points are balanced only at powers of two.
+            balanced = not self._quasi_random or self._due.bit_count() == 1
+            self.converged = due == self.limit or (
+                balanced and accuracy.reached(estimate, tolerance)
+            )
+            excess = estimate.half_width / tolerance if tolerance and not self._quasi_random else 2
+            self._due += stride(self._due, excess)
+
+    def extend(self, samples: int) -> None:
+        """Raise the limit of a run to a number of paths, which is one of whole blocks."""
+        self.limit, self.converged, self._due = samples, False, self._tally.merged + MAX_STRIDE
+
+    def latest(self) -> tuple[Moments, Estimate]:
+        return self._last if self.converged else self._look(self._tally.peek())
+
+    def result(self, unfinished: Status) -> Result:
+        job, scenario, (total, estimate) = self.job, self.scenario, self.latest()
+        tolerance = accuracy.tolerance(job, scenario, estimate)
+        aim = max(estimate.half_width, tolerance or 0)
+        doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
+        doubts += (*accuracy.biases(job, scenario, self.precision, estimate.mean, aim),)
+        doubts += (*dict.fromkeys(control_notes(self.sampler, estimate)),)
+        probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
+        return Result(
+            price=estimate.mean,
+            std_error=estimate.std_error,
+            ci_low=estimate.ci_low,
+            ci_high=estimate.ci_high,
+            confidence=estimate.confidence,
+            paths=estimate.samples * self.sampler.generator.sides,
+            seed=job.simulation.seed,
+            backend=self.backend,
+            precision=self.precision,
+            converged=self.converged,
+            status="converged" if self.converged else unfinished,
+            seconds=self.seconds,
+            tolerance=tolerance,
+            grid_bias=self.bias + accuracy.average_bias(job, scenario),
+            variance_reduction=estimate.variance_reduction,
+            probabilities=dict(zip(self.events, probabilities, strict=False)),
+            reference=self.reference,
+            days=scenario.grid.days,
+            steps=scenario.grid.steps,
+            **self.resolved.context(*self.notes, *doubts),
+        )
+
+    def _look(self, total: Moments) -> tuple[Moments, Estimate]:
+        if not np.isfinite(total.mean[0, 0] + total.scatter[0, 0, 0]):
+            raise JobError(
+                "the payoff is not finite on some paths, or too large to square; check the "
+                "contract and its terms"
+            )
+        contract, scenario = self.sampler.contract, self.scenario
+        bounds, reach = contract.bounds(scenario), contract.reach(scenario)
+        if reach == np.inf and not np.isfinite(bounds).all():
+            # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
+            reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
+        odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
+        rarest = total.count[0] * np.minimum(odds, 1 - odds).min(initial=1)
+        return total, from_moments(
+            total,
+            antithetic=self.sampler.generator.sides == 2,
+            confidence=self.job.simulation.confidence,
+            bounds=bounds,
+            reach=reach,
+            unseen=faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS),
+            by_strand=self._quasi_random,
+        )
+
+
+def batches(
+    pricings: Sequence[PricingRun], client: Any, seconds: float | None = None
+) -> Generator[list[Moments], None, None]:
+    """The next blocks for each of the pricings, which are equally far along.
+
+    Their clocks run meanwhile. The first one's `[simulation]` chooses the back end, which is
+    waited for no longer than `seconds`: by default, the time that the first one has left.
+    """
+    first, shared = pricings[0], SharedPaths([each.sampler for each in pricings])
+    if seconds is None:
+        seconds = first.job.simulation.max_seconds - first.seconds
+    with start(shared, first.job.simulation, client, seconds) as backend:
+        for each in pricings:
+            each.backend, each.notes = backend.name, [*dict.fromkeys(each.notes + backend.notes)]
+        before = time.perf_counter()
+        # Many runs end at their first look, so no work is sent ahead past that.
+        pause = first.samples if first.job.simulation.paths else max(first.samples, MIN_SAMPLES)
+        for samples in filter(None, (range(first.samples, pause), range(pause, first.limit))):
+            with closing(backend.run(samples)) as running:
+                for batch in running:
+                    spent = time.perf_counter() - before
+                    before += spent
+                    for each in pricings:
+                        each.seconds += spent
+                    yield batch

@@ -1,0 +1,1 @@
+"""How samples are drawn: path generators, samplers and their controls."""

@@ -1,0 +1,62 @@
+"""Samples of a price with memory, beside a Brownian process that serves as their control."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mc.contracts.controls import at_expiry
+from mc.simulation.generator import Kernel
+from mc.simulation.noise import FractionalNoise
+from mc.simulation.sampler import Sampler, StepSampler
+from paths.portable import Array
+
+TRANSFORM_EFFORT = 5  # of a cell of the lattice, in steps of the kernel
+
+
+@dataclass(frozen=True, eq=False)
+class FractionalSampler(Sampler):
+    """After the contract's state come that on the control process, and the last log return."""
+
+    noise: FractionalNoise
+    control: StepSampler | None = None  # the same contract on the control process
+    control_price: float | None = None  # its exact price there
+
+    def draw(
+        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
+    ) -> list[Array]:
+        drawn, found = self.noise.draw_all(span, backend), []
+        for each in samplers:
+            rows = [each.generator.walk(span, backend, kernel, drawn.path)]
+            if each.control:
+                rows.append(each.control.generator.walk(span, backend, kernel, drawn.control))
+            mirrored = np.stack([drawn.total, -drawn.total][: each.generator.sides], axis=1)
+            found.append(np.concatenate([*rows, each.scenario.trend[-1] + mirrored]))
+        return found
+
+    def controls(self, state: Any, outcomes: Array) -> list[Array]:
+        """The contract's own may count on a martingale, so they are left to the control process."""
+        contract, last_log_return = self.contract, outcomes[-1].reshape(-1)
+        found = at_expiry(self.scenario, last_log_return, contract.kinks)
+        if self.control:
+            state, market = (
+                self.control.state(outcomes[self.generator.outcomes :]),
+                self.control.scenario,
+            )
+            found += contract.controls(state, market)
+            if self.control_price is not None:
+                found.append(contract.payoff(state, market) - self.control_price)
+        return found
+
+    @property
+    def effort(self) -> int:
+        return len(self.generator.table) + TRANSFORM_EFFORT * int(self.noise.memory.nodes[-1])
+
+    def shares_with(self, other: Sampler) -> bool:
+        return isinstance(other, FractionalSampler) and self.noise.alike(other.noise)
+
+    def _places_of_the_contracts_controls(self) -> range:
+        first = len(at_expiry(self.scenario, np.zeros(1), self.contract.kinks))
+        count = len(self.control._places_of_the_contracts_controls()) if self.control else 0
+        return range(first, first + count)

@@ -1,0 +1,263 @@
+"""Model, volume, publication and contract, joined into the one step that a back end repeats."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mc.contracts.base import Contract, Now, publication_rule
+from mc.contracts.rules import adapted, check_compiles, check_shape, helpers, is_ours, names_used
+from mc.models.base import price_rule
+from mc.models.scenario import Scenario
+from mc.models.volume import Volume
+from paths.gbm import Move
+from paths.philox import MODEL_STREAMS, Normals, Shocks, Stream
+from paths.portable import Array, Real, conform, either, portable
+from paths.rule import Rule, filled, flatten
+from paths.volume import volume_rule
+
+Step = Callable[..., Any]
+# A back end's compiled loop: from a generator, some samples and any noise that it is fed.
+Kernel = Callable[[Any, range, Sequence[Array]], Array]
+
+
+class PathState(NamedTuple):
+    """The four parts of a path, in the order in which a step moves them."""
+
+    price: Any
+    volume: Any
+    publication: Any
+    contract: Any
+
+
+class Clock(NamedTuple):
+    step: Real
+    time: Real
+    length: Real
+    discount: Real
+
+
+class PathTerms(NamedTuple):
+    price: Any
+    volume: Any
+    publication: Any
+    contract: Any
+    clock: Clock
+
+
+class Steps(NamedTuple):
+    price: Step
+    volume: Step
+    publication: Step
+    contract: Step
+
+
+class Rules(NamedTuple):
+    price: Rule
+    volume: Rule
+    publication: Rule
+    contract: Rule
+
+
+class Settings(NamedTuple):
+    """How a job's paths are drawn."""
+
+    real: str  # "float32" or "float64"
+    seed: int
+    sides: int  # 2 for mirrored pairs
+    fed: bool  # whether array code supplies the normals of each step's end and mean
+
+
+@portable
+def _ended(state: PathState) -> Any:
+    return state.contract.ended != 0
+
+
+@portable
+def _never(state: PathState) -> Any:
+    return False
+
+
+class KernelSpec(NamedTuple):
+    """All that a compiled kernel depends on. The numbers of a job are not part of it."""
+
+    steps: Steps
+    state: PathState  # of zeros, which give a kernel its types
+    terms: PathTerms
+    curves: int  # how many numbers follow a step's terms, for the contract to look up
+    streams: tuple[int, ...]  # the normals that a step takes
+    fed: bool
+    real: str
+    kinds: tuple[type, ...]  # of those tuples, which compare equal whatever their class
+
+    @property
+    def ended_row(self) -> int:
+        """Where the flattened state holds the contract's `ended`, or -1 if it never ends early."""
+        fields = self.state.contract._fields
+        if "ended" not in fields:
+            return -1
+        return len(flatten(self.state)) - len(fields) + int(fields.index("ended"))
+
+    @property
+    def sources(self) -> tuple[Step, ...]:
+        """One function of each file that the kernel is made from."""
+        price, volume, publication, contract = self.steps
+        return *helpers(price), volume, publication, *helpers(contract), _ended, helpers, Now
+
+    @property
+    def price_step(self) -> Step:
+        blank_move = Move._make([np.dtype(self.real).type(0)] * len(Move._fields))
+        return adapted(self.steps.price, self.real, self.state.price, blank_move)
+
+    @property
+    def contract_step(self) -> Step:
+        return adapted(self.steps.contract, self.real, self.state.contract)
+
+    def has_ended(self) -> Callable[[PathState], Any]:
+        return _ended if self.ended_row >= 0 else _never
+
+    def observe(self) -> Step:
+        """The market's part of a step: the state once it has moved, and what a contract sees."""
+        move_price, trade, publish = self.price_step, self.steps.volume, self.steps.publication
+
+        @portable
+        def observe(state: PathState, z: Normals, sign: Real, terms: PathTerms) -> Any:
+            own = sign * z.model_1, sign * z.model_2, sign * z.model_3
+            shocks = Shocks(sign * z.end, sign * z.mean, own)
+            price, move = move_price(state.price, shocks, terms.price)
+            volume, shares = trade(state.volume, sign * z.volume, terms.volume)
+            publication, news = publish(
+                state.publication, move.spot, move.average, shares, terms.publication
+            )
+            return PathState(price, volume, publication, state.contract), Now(
+                step=terms.clock.step,
+                time=terms.clock.time,
+                length=terms.clock.length,
+                discount=terms.clock.discount,
+                spot=move.spot,
+                log_return=move.log_return,
+                previous_log_return=move.previous_log_return,
+                variance=move.variance,
+                average=move.average,
+                log_average=move.log_average,
+                volume=shares,
+                level=news.level,
+                published=news.fresh,
+                noise=sign * z.spare,
+            )
+
+        return observe
+
+    def advance(self) -> Step:
+        """A whole step of one path."""
+        contract, observe, has_ended = self.contract_step, self.observe(), self.has_ended()
+        looks = self.curves > 0
+
+        @portable
+        def advance(state: PathState, z: Normals, sign: Real, terms: PathTerms, curves: Any) -> Any:
+            moved, now = observe(state, z, sign, terms)
+            if looks:
+                after = conform(
+                    state.contract, contract(state.contract, now, terms.contract, curves)
+                )
+            else:
+                after = conform(state.contract, contract(state.contract, now, terms.contract))
+            kept = either(has_ended(state), state.contract, after)
+            return PathState(moved.price, moved.volume, moved.publication, kept)
+
+        return advance
+
+
+@dataclass(frozen=True, eq=False)
+class PathGenerator:
+    """A kernel's specification, with one job's numbers."""
+
+    spec: KernelSpec
+    start: Array  # the flattened state; the contract's part comes last
+    table: Array  # the flattened terms, a row a step
+    seed: int
+    sides: int
+    rules: Rules
+
+    @property
+    def tables(self) -> tuple[Array, ...]:
+        return self.start, self.table
+
+    @property
+    def outcomes(self) -> int:
+        """How many numbers sum a path up."""
+        return len(self.spec.state.contract)
+
+    @property
+    def user_code(self) -> tuple[Any, ...]:
+        """What another machine needs, if it is not part of this package."""
+        return self.spec.sources
+
+    def walk(self, span: range, backend: str, kernel: Kernel, noise: Sequence[Array]) -> Array:
+        """The contract's final state, as fields x sides x samples."""
+        return kernel(self, span, noise)
+
+
+def plan_generator(
+    contract: Contract, scenario: Scenario, volume: Volume, settings: Settings, stores: bool = False
+) -> PathGenerator:
+    """With `stores`, every step's average and volume are kept, whatever the rule reads."""
+    grid, real = scenario.grid, settings.real
+    price, own = price_rule(scenario), contract.rule(scenario)
+    check_shape(price, grid.steps, "model")
+    check_shape(own, grid.steps)
+    read = names_used(own.step)
+    if contract.monitoring == "wma" or stores:
+        read = read | {"average", "volume"}
+    trades = "volume" in read and (contract.on_exchange or contract.life is None)
+    dispersion = (volume.dispersion or 0.0) if trades else 0.0
+    rules = Rules(
+        price=price,
+        volume=volume_rule(grid, volume.profile or {}, dispersion, volume.persistence or 0.0),
+        publication=publication_rule(contract, grid, scenario.spot, scenario.past),
+        contract=own,
+    )
+    clock = Clock(
+        1 + np.arange(grid.steps), grid.times[1:], np.diff(grid.times), scenario.discount[1:]
+    )
+    curves = np.empty((grid.steps, 0)) if own.curves is None else own.curves
+    starts = PathState(*(rule.start for rule in rules))
+    terms = PathTerms(price.terms, rules.volume.terms, rules.publication.terms, own.terms, clock)
+    spec = KernelSpec(
+        steps=Steps(*(rule.step for rule in rules)),
+        state=filled(starts, np.dtype(real).type(0)),
+        terms=filled(terms, np.dtype(real).type(0)),
+        curves=curves.shape[1],
+        streams=_streams(read, dispersion > 0, scenario.traits.normals),
+        fed=settings.fed,
+        real=real,
+        kinds=(type(own.start), type(own.terms), type(price.start), type(price.terms)),
+    )
+    _check_users_steps(spec)
+    columns = *(rule.table(grid.steps) for rule in rules), np.column_stack(clock), curves
+    start, table = np.array(flatten(starts), real), np.concatenate(columns, axis=1, dtype=real)
+    return PathGenerator(spec, start, table, settings.seed, settings.sides, rules)
+
+
+def _streams(read: set[str], random_volume: bool, model_normals: int) -> tuple[int, ...]:
+    """Normals are most of the work, so only those are drawn whose effects the contract reads."""
+    streams = [Stream.END]
+    if read & {"average", "log_average"}:
+        streams.append(Stream.MEAN)
+    if random_volume:
+        streams.append(Stream.VOLUME)
+    if "noise" in read:
+        streams.append(Stream.SPARE)
+    return tuple(map(int, (*streams, *MODEL_STREAMS[:model_normals])))
+
+
+def _check_users_steps(spec: KernelSpec) -> None:
+    """Only for the sake of a short message, which costs a compilation."""
+    zero = np.dtype(spec.real).type(0)
+    if not is_ours(spec.steps.price):
+        shocks = Shocks(zero, zero, (zero,) * len(MODEL_STREAMS))
+        check_compiles(spec.price_step, spec.state.price, shocks, spec.terms.price)
+    if not (spec.curves or all(map(is_ours, helpers(spec.steps.contract)))):
+        now = Now._make([zero] * len(Now._fields))._replace(published=False)
+        check_compiles(spec.contract_step, spec.state.contract, now, spec.terms.contract)

@@ -1,0 +1,142 @@
+"""What every way to draw samples does. A block is a pure function of the job and its index."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from estimators import Moments
+from estimators.interval import summarise
+from mc.contracts import Contract
+from mc.models.scenario import Scenario
+from mc.simulation.generator import Kernel, PathGenerator
+from mc.simulation.noise import Noise
+from mc.validation.errors import JobError
+from paths.portable import Array
+
+BLOCK = 1024  # samples; a mirrored pair is one
+MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler(ABC):
+    """Draws a job's paths, and sums each block of them up in moments.
+
+    Its outcomes are rows x sides x samples: the contract's final state, and then what the
+    sampler's own controls need.
+    """
+
+    contract: Contract
+    scenario: Scenario
+    generator: PathGenerator
+    noise: Noise
+    controlled: bool
+
+    # What each way to draw defines.
+
+    @abstractmethod
+    def draw(
+        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
+    ) -> list[Array]:
+        """The outcomes of one batch, for each of the samplers that this one leads."""
+
+    def controls(self, state: Any, outcomes: Array) -> list[Array]:
+        """A contract's own may count on a lognormal price, so only such a model gets them."""
+        if self.scenario.traits.gaussian:
+            return self.contract.controls(state, self.scenario)
+        if self.scenario.traits.martingale:
+            return self.contract.martingale_controls(state, self.scenario)
+        return []
+
+    @property
+    def effort(self) -> int:
+        """A sample's work, in steps of the kernel."""
+        return len(self.generator.table)
+
+    def shares_with(self, other: "Sampler") -> bool:
+        """Whether one draw can serve both."""
+        return False
+
+    def leading(self, samplers: Sequence[Self]) -> Self:
+        """The sampler whose draws serve all of these, which share with this one."""
+        return self
+
+    # What they have in common.
+
+    def outcomes(self, span: range, backend: str, kernel: Kernel) -> Array:
+        return self.outcomes_of([self], span, backend, kernel)[0]
+
+    def outcomes_of(
+        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
+    ) -> list[Array]:
+        batches = self.noise.batches(span, backend)
+        parts = [self.draw(samplers, batch, backend, kernel) for batch in batches]
+        if len(parts) == 1:
+            return parts[0]
+        return [np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)]
+
+    def summarise(self, outcomes: Array) -> Moments:
+        """A span's moments, block by block."""
+        contract, scenario, state = self.contract, self.scenario, self.state(outcomes)
+        payoff, controls = contract.payoff(state, scenario), []
+        if self.hedged:  # a fitted coefficient could not be trusted out in the tail
+            payoff = payoff - contract.tail(state, scenario)
+        elif self.controlled:
+            controls = self.controls(state, outcomes)
+        events = list(contract.events(state, scenario).values())
+        shape = (outcomes[0].size,)
+        if any(getattr(each, "shape", None) != shape for each in (payoff, *controls, *events)):
+            raise JobError(
+                "a contract's payoff, and each item of its controls and events, must be an array "
+                "with one value for each path"
+            )
+        block = min(BLOCK, outcomes.shape[-1])
+        return summarise(
+            payoff, controls, events, antithetic=self.generator.sides == 2, block=block
+        )
+
+    def state(self, outcomes: Array) -> Any:
+        """The contract's named tuple, each field an array over paths."""
+        count = self.generator.outcomes
+        rows = outcomes[:count].astype(np.float64).reshape(count, -1)
+        return self.generator.spec.state.contract._make(rows)
+
+    def first_state(self) -> Any:
+        """The same for one path that has not set out."""
+        return self.state(self.generator.start[-self.generator.outcomes :])
+
+    def event_names(self) -> list[str]:
+        return list(self.contract.events(self.first_state(), self.scenario))
+
+    @cached_property
+    def hedged(self) -> bool:
+        """Whether a claim with mean zero is subtracted in full, in the place of all controls."""
+        contract, scenario = self.contract, self.scenario
+        if not (self.controlled and scenario.traits.gaussian and contract.heavy_tailed(scenario)):
+            return False
+        return contract.tail(self.first_state(), scenario) is not None
+
+    @cached_property
+    def users_controls(self) -> range:
+        """The places, among all controls, of those whose means only the user vouches for."""
+        hook = "controls" if self.scenario.traits.gaussian else "martingale_controls"
+        built_in = getattr(type(self.contract), hook).__module__.startswith("mc.")
+        if built_in or self.hedged or not self.controlled:
+            return range(0)
+        with np.errstate(all="ignore"):  # only their number matters
+            return self._places_of_the_contracts_controls()
+
+    def _places_of_the_contracts_controls(self) -> range:
+        return range(len(Sampler.controls(self, self.first_state(), None)))
+
+
+class StepSampler(Sampler):
+    """Takes every step of every path."""
+
+    def draw(
+        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
+    ) -> list[Array]:
+        return [self.generator.walk(span, backend, kernel, self.noise.draw(span, backend))]

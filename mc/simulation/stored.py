@@ -1,0 +1,85 @@
+"""Paths as array code, kept whole: for a `Payoff`, and for pictures. It serves every back end."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mc.contracts.payoff import Paths
+from mc.models.scenario import Scenario
+from mc.simulation.generator import Kernel, PathGenerator
+from mc.validation.errors import JobError
+from paths import normals
+from paths.philox import MODEL_STREAMS, Shocks, Stream
+from paths.portable import Array
+
+CELLS = 2**21  # paths x steps held at once
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPaths(PathGenerator):
+    scenario: Scenario
+    function: Callable[[Paths], Array]
+
+    @classmethod
+    def of(
+        cls, generator: PathGenerator, scenario: Scenario, function: Callable[[Paths], Array]
+    ) -> "StoredPaths":
+        parts: dict[str, Any] = vars(generator) | {"scenario": scenario, "function": function}
+        return cls(**parts)
+
+    @property
+    def user_code(self) -> tuple[Any, ...]:
+        return *self.spec.sources, self.function
+
+    def walk(self, span: range, backend: str, kernel: Kernel, noise: Sequence[Array]) -> Array:
+        """The function's values and the last log returns. No kernel is needed."""
+        size = max(1, CELLS // (self.scenario.grid.steps * self.sides))
+        cuts = (slice(first, first + size) for first in range(0, len(span), size))
+        parts = [self._part(span[cut], backend, [x[:, cut] for x in noise]) for cut in cuts]
+        return np.concatenate(parts, axis=-1)
+
+    def _part(self, span: range, backend: str, fed: Sequence[Array]) -> Array:
+        block, count = self.paths(span, backend, fed), len(span) * self.sides
+        values = np.asarray(self.function(block), like=block.spot)
+        if values.shape != (count,):
+            raise JobError(
+                f"contract.function returned the shape {values.shape} for {count} paths; "
+                "return one payoff for each row"
+            )
+        last = np.log(block.spot[:, -1].astype(np.float64) / self.scenario.spot)
+        return np.stack([values.astype(np.float64), last]).reshape(2, self.sides, -1)
+
+    def paths(self, span: range, backend: str, fed: Sequence[Array]) -> Paths:
+        scenario, count = self.scenario, len(span) * self.sides
+        grid, rules = scenario.grid, self.rules
+
+        def noise(stream: Stream) -> Array:
+            if stream < len(fed):
+                return np.concatenate([fed[stream], -fed[stream]][: self.sides], axis=1).T
+            keys: dict[str, Any] = {
+                "first": span.start,
+                "antithetic": self.sides == 2,
+                "dtype": self.spec.real,
+            }
+            return normals(
+                count, grid.steps, seed=self.seed, stream=stream, backend=backend, **keys
+            )
+
+        own = tuple(map(noise, MODEL_STREAMS[: scenario.traits.normals]))
+        shocks = Shocks(noise(Stream.END), noise(Stream.MEAN), own)
+        moves = [(move.spot, move.average) for move in rules.price.run(shocks)]
+        ends, averages = (np.stack(rows).T for rows in zip(*moves, strict=True))
+        del moves, shocks, own
+        ones = np.ones_like(ends[:, 0])
+        volumes = np.stack([ones * row for row in rules.volume.run(noise(Stream.VOLUME))]).T
+        news = zip(rules.publication.run(ends, averages, volumes), grid.publishes, strict=True)
+        return Paths(
+            spot=np.concatenate([scenario.spot * ones[:, None], ends], axis=1),
+            average=averages,
+            volume=volumes,
+            level=np.stack([item.level for item, publishes in news if publishes]).T,
+            times=np.asarray(grid.times, like=ends),
+            discount=np.asarray(scenario.discount, like=ends),
+        )

@@ -1,0 +1,68 @@
+"""A Brownian motion that follows a path with memory closely: what holds for GBM holds for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from paths.mfbm import Memory, Noise
+from paths.portable import Array
+
+BLOCKS = 64
+HORIZON = 1 / 12  # of the life: matching variances over it about matches the chances of a touch
+SINGULAR = 1e-6  # a direction with less of the blocks' variance than this is rounding
+
+
+class ControlProcess(NamedTuple):
+    """Its moves over blocks of steps are the path's, whitened. Inside, it is the Brownian part.
+
+    A Brownian bridge is independent of every block's move, so the result is exactly Brownian.
+    """
+
+    rate: float  # of variance
+    width: int  # steps in a block
+    share: Array  # blocks x width: the root of each step's share of its block's clock
+    mixing: Array  # from the path's block moves to standard normals
+    kept: Array  # 1 for a block in which the path does not move; the twin keeps its own there
+
+    @classmethod
+    def of(cls, memory: Memory) -> "ControlProcess | None":
+        """None if the path is too nearly a straight line to yield a Brownian motion."""
+        (alpha, beta, hurst), steps = memory.model, len(memory.clock) - 1
+        width = -(-steps // BLOCKS)
+        edges = np.r_[0:steps:width, steps]
+        lengths, nodes = np.diff(memory.clock[edges]), memory.nodes[edges]
+        apart = (memory.cell * np.abs(nodes[:, None] - nodes)) ** (2 * hurst)
+        covariance = alpha**2 * np.diag(lengths) - beta**2 * np.diff(np.diff(apart), axis=0) / 2
+        moving = (lengths > 0) & (alpha**2 * lengths + np.diff(nodes) > 0)
+        both = np.ix_(moving, moving)
+        deviations = np.sqrt(covariance[both].diagonal())
+        sizes, axes = np.linalg.eigh(covariance[both] / np.outer(deviations, deviations))
+        if sizes[0] < SINGULAR:
+            return None
+        # Of all ways to whiten, the one that keeps the two paths' levels closest (Procrustes).
+        path = (deviations[:, None] * axes * np.sqrt(sizes)).cumsum(axis=0)
+        left, _, right = np.linalg.svd(np.diag(np.sqrt(lengths[moving])).cumsum(axis=0).T @ path)
+        mixing = np.zeros_like(covariance)
+        mixing[both] = left @ right @ (axes / np.sqrt(sizes)).T / deviations
+        parts = np.pad(np.diff(memory.clock), (0, -steps % width)).reshape(-1, width)
+        share = np.sqrt(parts / np.where(lengths > 0, lengths, 1)[:, None])
+        horizon = HORIZON * memory.clock[-1]
+        return cls(memory.model.variance(horizon) / horizon, width, share, mixing, 1.0 * ~moving)
+
+    def normals(self, path: Noise, own: Noise) -> Noise:
+        """The twin's standard normals, from the path's noise and its Brownian part's normals."""
+        steps, count = path.end.shape
+        share, mixing, kept = (
+            np.asarray(table.astype(path.end.dtype), like=path.end)[..., None]
+            for table in (self.share, self.mixing, self.kept)
+        )
+
+        def blocks(rows: Array) -> Array:
+            if short := -steps % self.width:
+                rows = np.concatenate([rows, np.zeros_like(rows[:short])])
+            return rows.reshape(-1, self.width, count)
+
+        white = blocks(own.end)
+        wanted = (mixing * blocks(path.end).sum(axis=1)).sum(axis=1)
+        change = wanted - (1 - kept) * (share * white).sum(axis=1)
+        return Noise((white + share * change[:, None]).reshape(-1, count)[:steps], own.mean)
