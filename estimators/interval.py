@@ -16,6 +16,15 @@ SKEW = 4.0  # Edgeworth's series gives 1, but the samples that miss are those th
 
 @dataclass(frozen=True)
 class Estimate:
+    """A mean with its standard error and its confidence interval.
+
+    Examples
+    --------
+    >>> found = estimators.estimate(np.arange(101.0))
+    >>> found.mean, found.ci_low < 50 < found.ci_high
+    (50.0, True)
+    """
+
     mean: float
     std_error: float
     ci_low: float
@@ -45,10 +54,26 @@ def estimate(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
 ) -> Estimate:
-    """The mean of `samples`, helped by `controls` whose true `means` are known.
+    """The mean of some samples, helped by control variates whose true means are known.
 
-    With `antithetic`, the second half of each array mirrors the first. With `bounds` on a sample,
-    the interval also allows for values too rare to have been drawn.
+    Parameters
+    ----------
+    samples : array
+        One flat array, of NumPy or CuPy.
+    controls, means : sequence
+        Arrays as long, and their true means.
+    antithetic : bool
+        Whether the second half of each array mirrors the first.
+    confidence : float
+        0.95 by default.
+    bounds : (float, float), optional
+        On a sample. With them, the interval also allows for values too rare to have been drawn.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=10_000)
+    >>> round(estimators.estimate(np.exp(x / 10), [x], [0]).mean, 3)
+    1.005
     """
     arrays = [x if on_device(x) else np.asarray(x, dtype=float) for x in (samples, *controls)]
     if len(set(map(on_device, arrays))) > 1:
@@ -97,10 +122,26 @@ def from_moments(
 ) -> Estimate:
     """The mean of the first variable. The other joint ones are controls with a true mean of zero.
 
-    With `antithetic`, the samples are means of pairs, and the last variable the variance in a pair.
-    A sample too rare to have been drawn lies within the `bounds`, and within `reach` of the mean.
-    One that the controls would miss may be as large as `unseen`.
-    With `by_strand`, only the strands are independent, as scrambles of quasi-random points are.
+    Parameters
+    ----------
+    moments : Moments
+        Of all the samples.
+    antithetic : bool
+        Whether the samples are means of pairs, and the last variable the variance in a pair.
+    confidence : float
+        0.95 by default.
+    bounds, reach : optional
+        A sample too rare to have been drawn lies within the bounds, and within reach of the
+        mean.
+    unseen : float
+        The size of a sample that the controls would miss; 0 by default.
+    by_strand : bool
+        Whether only the strands are independent, as scrambles of quasi-random points are.
+
+    Examples
+    --------
+    >>> estimators.from_moments(estimators.Moments.of([np.arange(5.0)])).mean
+    2.0
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")

@@ -16,6 +16,14 @@ class Moments:
 
     A block's samples are dealt in turn to the strands. Sums by strand show how the errors of
     separate runs on the same random numbers go together.
+
+    Those of two batches add up to those of both, so samples need not be kept.
+
+    Examples
+    --------
+    >>> both = estimators.Moments.of([np.arange(3.0)]) + estimators.Moments.of([np.arange(3.0, 5.0)])
+    >>> estimators.from_moments(both).mean
+    2.0
     """
 
     count: Array  # blocks

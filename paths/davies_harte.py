@@ -107,9 +107,21 @@ def embedding(cells: int, hurst: float) -> Embedding:
 
 
 def fractional_noise(count: int, steps: int, *, hurst: float, **draw: Any) -> Array:
-    """Fractional Gaussian noise of variance 1, paths x steps.
+    """Exact fractional Gaussian noise of variance 1, paths x steps (Davies and Harte 1987).
 
-    `draw` takes the keywords of `normals`, but for `stream`.
+    Parameters
+    ----------
+    count, steps : int
+        Of the paths, and in each.
+    hurst : float
+        H, between 0 and 1.
+    **draw
+        The keywords of `normals`, but for `stream`.
+
+    Examples
+    --------
+    >>> paths.fractional_noise(2, 8, hurst=0.7).shape
+    (2, 8)
     """
     weights = embedding(steps, hurst)
 
@@ -120,7 +132,24 @@ def fractional_noise(count: int, steps: int, *, hurst: float, **draw: Any) -> Ar
 
 
 def fbm_paths(count: int, steps: int, *, hurst: float, length: float = 1.0, **draw: Any) -> Array:
-    """Fractional Brownian motion from 0, paths x (steps + 1), at equal times up to `length`."""
+    """Fractional Brownian motion from 0, with variance t^2H, as paths x (steps + 1).
+
+    Parameters
+    ----------
+    count, steps : int
+        Of the paths, and in each.
+    hurst : float
+        H, between 0 and 1.
+    length : float
+        The time of the last point; 1 by default.
+    **draw
+        The keywords of `normals`, but for `stream`.
+
+    Examples
+    --------
+    >>> paths.fbm_paths(2, 8, hurst=0.7)[:, 0].tolist()
+    [0.0, 0.0]
+    """
     if not 0 <= length < math.inf:
         raise ValueError(f"length must be 0 or more, not {length}")
     noise = fractional_noise(count, steps, hurst=hurst, **draw)

@@ -48,6 +48,25 @@ class Shape(NamedTuple):
 
 
 class Move(NamedTuple):
+    """What a model's step says of the price. Log returns are counted from the first spot.
+
+    Attributes
+    ----------
+    log_return, previous_log_return : float
+        At the step's end, and at its start.
+    log_average : float
+        The mean log return over the step.
+    variance : float
+        Of the Brownian bridge that stands for the path between the two ends.
+    spot, average : float
+        The price at the step's end, and its mean over the step.
+
+    Examples
+    --------
+    >>> mc.Move(0.01, 0.0, 0.005, 1e-4, 101.005, 100.501).spot
+    101.005
+    """
+
     log_return: Real  # log(spot / first spot) at the step's end
     previous_log_return: Real
     log_average: Real  # the mean log return over the step
@@ -57,6 +76,16 @@ class Move(NamedTuple):
 
 
 class Prices(NamedTuple):
+    """Stored paths of a price: the `spot` at each time, and its `average` over each step.
+
+    Examples
+    --------
+    >>> grid = paths.even_grid(1, 4)
+    >>> prices = paths.gbm_paths(grid, 10, spot=100, volatility=0.2)
+    >>> prices.spot.shape, prices.average.shape
+    ((10, 5), (10, 4))
+    """
+
     spot: Array  # paths x (steps + 1): at the start, and at the end of each step
     average: Array  # paths x steps
 
@@ -92,7 +121,28 @@ def gbm_paths(
     dividend_yield: float = 0.0,
     **draw: Any,
 ) -> Prices:
-    """Risk-neutral paths. `draw` takes the keywords of `normals`, but for `stream`."""
+    """Risk-neutral paths of geometric Brownian motion, as `Prices`.
+
+    Parameters
+    ----------
+    grid : Grid
+        The steps.
+    count : int
+        Of the paths.
+    spot, volatility : float
+        The first price, and a year's volatility.
+    rate, dividend_yield : float
+        Continuously compounded; 0 by default.
+    **draw
+        The keywords of `normals`, but for `stream`.
+
+    Examples
+    --------
+    >>> grid = paths.even_grid(1, 4)
+    >>> prices = paths.gbm_paths(grid, 100_000, spot=100, volatility=0.2, antithetic=True)
+    >>> round(float(prices.spot[:, -1].mean()))
+    100
+    """
     check_market(spot, volatility, rate, dividend_yield)
     variance = volatility**2 * grid.clock
     trend = (rate - dividend_yield) * grid.times - variance / 2

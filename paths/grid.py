@@ -22,9 +22,17 @@ GAP = -1  # the slot of a step in which nothing trades
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break.
+    """The steps of a simulation.
 
-    Other hours may have another `step` in the place of the quarter-hour.
+    On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break. Other
+    hours may have another length in the place of the quarter-hour. `times` counts years of interest,
+    and `clock` years of variance.
+
+    Examples
+    --------
+    >>> grid = paths.stylised_grid(1 / 252)
+    >>> grid.steps, int(grid.publishes.sum())
+    (20, 17)
     """
 
     times: Array  # years of interest at the start, and at the end of each step
@@ -51,7 +59,22 @@ class Grid:
 
 
 def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2004) -> Grid:
-    """From a Monday's open, with no holidays; every quarter-hour lasts equally long."""
+    """An exchange's steps from a Monday's open, with no holidays. Each lasts equally long.
+
+    Parameters
+    ----------
+    maturity : float
+        In years.
+    days : int, optional
+        Trading days. By default 252 x maturity.
+    hours : Hours, optional
+        As `mc.Schedule(...).week` gives them. By default Jakarta's of 2004.
+
+    Examples
+    --------
+    >>> paths.stylised_grid(0.25, days=65).steps
+    1248
+    """
     if not 0 <= maturity < np.inf:
         raise ValueError(f"maturity must be a number of years, 0 or more, not {maturity}")
     days = hours.days_in(maturity) if days is None else days
@@ -79,7 +102,22 @@ def _check_size(steps: int) -> None:
 
 
 def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) -> Grid:
-    """Equal steps, cut further so that `dates` fall on the grid. Trading never stops."""
+    """Equal steps, in a market that never closes.
+
+    Parameters
+    ----------
+    maturity : float
+        In years.
+    steps : int
+        1 by default.
+    dates : collection of float
+        Years that must fall on the grid; they cut it further.
+
+    Examples
+    --------
+    >>> paths.even_grid(1, 2, dates=[0.2]).times.tolist()
+    [0.0, 0.2, 0.5, 1.0]
+    """
     if not (0 <= maturity < np.inf and all(0 <= date <= maturity for date in dates)):
         raise ValueError(f"maturity must be 0 or more, and dates within it: {maturity}, {dates}")
     if not 1 <= steps <= MAX_STEPS:
@@ -106,7 +144,26 @@ def dated_grid(
     overnight_share: float = 0.0,
     hours: Hours = JSX_2004,
 ) -> Grid:
-    """From `start` (exchange time, unless it has a zone) to the last publication of `expiry`."""
+    """An exchange's steps on real dates, with their nights, to the last publication of a day.
+
+    Parameters
+    ----------
+    start : datetime
+        The exchange's time, unless it has a zone.
+    expiry : date
+        A trading day.
+    holidays : collection of date
+        None by default.
+    overnight_share : float
+        Of a day's variance, that arrives at its open; 0 by default.
+    hours : Hours, optional
+        As `mc.Schedule(...).week` gives them. By default Jakarta's of 2004.
+
+    Examples
+    --------
+    >>> paths.dated_grid(datetime(2024, 3, 1, 16), date(2024, 3, 5)).days
+    2
+    """
     zone, holidays = ZoneInfo(hours.zone), holidays if isinstance(holidays, Set) else set(holidays)
     start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
     if expiry < start.date() or next(trading_days(expiry, holidays, hours)) != expiry:

@@ -176,7 +176,29 @@ def mfbm_paths(
     dividend_yield: float = 0.0,
     **draw: Any,
 ) -> Prices:
-    """Paths whose mean is the forward. `draw` takes the keywords of `normals`, but for `stream`."""
+    """Paths of mixed fractional Brownian motion whose mean is the forward, as `Prices`.
+
+    Parameters
+    ----------
+    grid : Grid
+        The steps.
+    count : int
+        Of the paths.
+    spot : float
+        The first price.
+    volatility, hurst, alpha, beta, dynamics
+        As for `mc.MFBM`.
+    rate, dividend_yield : float
+        Continuously compounded; 0 by default.
+    **draw
+        The keywords of `normals`, but for `stream`.
+
+    Examples
+    --------
+    >>> grid = paths.even_grid(1, 4)
+    >>> paths.mfbm_paths(grid, 6, spot=100, volatility=0.2, hurst=0.7).spot.shape
+    (6, 5)
+    """
     check_market(spot, volatility, rate, dividend_yield)
     if not (0 < hurst < 1 and 0 <= alpha < math.inf and 0 <= beta < math.inf):
         raise ValueError(

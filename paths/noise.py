@@ -25,10 +25,27 @@ def normals(
     dtype: DTypeLike = np.float64,
     backend: str = "cpu",
 ) -> Array:
-    """Standard normals, paths x steps, for the paths numbered from `first` on.
+    """The standard normals that the engine draws, as paths x steps.
 
-    With `antithetic`, the second half of the rows mirrors the first. With `backend="cuda"` they
-    come as a CuPy array, on the current device and stream.
+    Each is a pure function of its seed, path, step and stream.
+
+    Parameters
+    ----------
+    count, steps : int
+        Of the paths, and in each.
+    seed, stream, first : int
+        The last is the number of the first path. All are 0 by default.
+    antithetic : bool
+        Whether the second half of the rows mirrors the first.
+    dtype : dtype
+        float64, the default, or float32.
+    backend : str
+        "cpu", the default, or "cuda" for a CuPy array on the current device and stream.
+
+    Examples
+    --------
+    >>> bool((paths.normals(5, 3)[4] == paths.normals(1, 3, first=4)[0]).all())
+    True
     """
     kind = np.dtype(dtype)
     if kind not in (np.float32, np.float64):

@@ -25,12 +25,24 @@ def portable(function: Function) -> Function:
 
 
 def like(x: Real, value: Any) -> Real:
-    """The value in the precision of x. A bare Python float would widen x to double."""
+    """The value in the precision of x. In compiled code, a bare float could widen x to double.
+
+    Examples
+    --------
+    >>> paths.like(np.float32(1), 0.5)
+    np.float32(0.5)
+    """
     return value.astype(x.dtype) if hasattr(value, "astype") else x.dtype.type(value)
 
 
 def where(condition: Any, yes: Real, no: Real) -> Real:
-    """A choice that compiles to a select, not to a branch."""
+    """`yes` where the condition holds, and else `no`. It compiles to a select, not to a branch.
+
+    Examples
+    --------
+    >>> float(paths.where(1 > 2, 10.0, 20.0))
+    20.0
+    """
     chosen: Array = np.where(condition, yes, no)
     return chosen[()]
 
@@ -50,14 +62,35 @@ def conform(state: Any, values: Any) -> Any:
 
 
 def exp(x: Real) -> Real:
+    """The exponential, for step functions: every back end has a fast form of it.
+
+    Examples
+    --------
+    >>> float(paths.exp(0.0))
+    1.0
+    """
     return np.exp(x)
 
 
 def log(x: Real) -> Real:
+    """The natural logarithm, for step functions: every back end has a fast form of it.
+
+    Examples
+    --------
+    >>> float(paths.log(1.0))
+    0.0
+    """
     return np.log(x)
 
 
 def sqrt(x: Real) -> Real:
+    """The square root, for step functions: every back end has a fast form of it.
+
+    Examples
+    --------
+    >>> float(paths.sqrt(4.0))
+    2.0
+    """
     return np.sqrt(x)
 
 

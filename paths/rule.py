@@ -41,10 +41,27 @@ def table_of(terms: Any, steps: int) -> Array:
 
 
 class Rule(NamedTuple):
-    """`step(state, *inputs, terms)` advances one path by one step.
+    """A step function with its starting state and its terms.
 
-    `start` and `terms` are named tuples of numbers. A term may also be an array, a value a step.
-    With `curves`, a row of numbers a step, the step takes that row too, and can `look` into it.
+    Parameters
+    ----------
+    step : function
+        `step(state, inputs, terms)` advances one path by one step. It is compiled for each back
+        end.
+    start : named tuple
+        Of numbers: the state before the first step.
+    terms : named tuple, optional
+        Of numbers, or of arrays with a value for each step.
+    curves : array, optional
+        A row of numbers for each step. The step then takes that row too, and can look into it.
+
+    Examples
+    --------
+    >>> class Count(NamedTuple):
+    ...     steps: float = 0.0
+    >>> rule = mc.Rule(lambda state, now, terms: Count(state.steps + 1.0), Count())
+    >>> rule.step(rule.start, None, rule.terms)
+    Count(steps=1.0)
     """
 
     step: Callable[..., Any]

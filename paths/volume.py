@@ -75,7 +75,24 @@ def volume_paths(
     persistence: float = 0.0,
     **draw: Any,
 ) -> Array:
-    """Volumes, paths x steps. `draw` takes the keywords of `normals`, but for `stream`."""
+    """Each step's volume, as paths x steps: its weight times exp(dispersion x Z).
+
+    Parameters
+    ----------
+    grid : Grid
+        The steps.
+    count : int
+        Of the paths.
+    profile, dispersion, persistence
+        As for `mc.Volume`. By default volume is flat.
+    **draw
+        The keywords of `normals`, but for `stream`.
+
+    Examples
+    --------
+    >>> paths.volume_paths(paths.stylised_grid(1 / 252), 2, profile={"09:30": 3})[0, :2].tolist()
+    [3.0, 1.0]
+    """
     if not (0 <= dispersion < math.inf and -1 <= persistence <= 1):
         raise ValueError(
             "dispersion must be 0 or more and persistence between -1 and 1, "

@@ -96,8 +96,23 @@ def spot_rule(grid: Grid, spot: float, constantly: bool) -> Rule:
 def published_wma(grid: Grid, prices: Prices, volumes: Array | None = None) -> Array:
     """The WMAs, paths x publications, at `grid.times[1:][grid.publishes]`.
 
-    Volume is flat by default. Only trades on the grid count: a window that opened before its
-    start is cut short.
+    A WMA is the sum of price x volume over its window, divided by the sum of volume. Only trades on
+    the grid count: a window that opened before its start is cut short.
+
+    Parameters
+    ----------
+    grid : Grid
+        The steps.
+    prices : Prices
+        On that grid.
+    volumes : array, optional
+        Paths x steps, or one row for all. By default volume is flat.
+
+    Examples
+    --------
+    >>> grid = paths.stylised_grid(1 / 252)
+    >>> paths.published_wma(grid, paths.gbm_paths(grid, 4, spot=100, volatility=0.2)).shape
+    (4, 17)
     """
     average = prices.average
     volumes = np.asarray(grid.traded * grid.size if volumes is None else volumes, like=average)

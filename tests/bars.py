@@ -50,6 +50,11 @@ def synthetic_trades(days, per_day, first="2015-03-02", spread=0.0):
     return pd.DataFrame({"time": times.to_numpy(), "price": prices.round(2), "volume": volumes})
 
 
+def trades(*rows, day="2024-01-15"):
+    rows = [(pd.Timestamp(t if "-" in t else f"{day} {t}"), *rest) for t, *rest in rows]
+    return pd.DataFrame(rows, columns=["time", "price", "volume"])
+
+
 if __name__ == "__main__":
     print("# Synthetic bars of no real stock, made by tests/bars.py. Times are Asia/Jakarta.")
     bars = synthetic_bars(10, 15, overnight=0.2, dispersion=0.6, persistence=0.4)

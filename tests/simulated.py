@@ -46,6 +46,15 @@ def price(job, machine=None, fault=None):
         return mc.price(job), fake_cupy.machine.launches, fake_cupy.machine.downloads
 
 
+def greeks(job):
+    import fake_cupy
+
+    import mc
+
+    fake_cupy.reset()
+    return mc.greeks(job)
+
+
 def library(backend):
     """A researcher's use of `paths` and `estimators`. It also runs on the CPU and a real GPU."""
     import estimators

@@ -36,6 +36,25 @@ MOST_NOTES = 10  # of the rows' own, repeated for the whole book
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Book(Displayed):
+    """A price for each position, and their total.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The positions, with `price`, `std_error`, `value`, `error` and `notes`.
+    total, std_error, ci_low, ci_high : float
+        Of the rows that have a price. The error allows for their shared random numbers.
+    failed : int
+        Rows with a message in `error`.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> found = mc.book(pd.DataFrame({"strike": [990, 1000], "quantity": [1, -1]}), job)
+    >>> 0 < found.total < 10, found.failed
+    (True, 0)
+    """
+
     table: pd.DataFrame
     total: float  # of the rows that have a price
     std_error: float
@@ -77,10 +96,30 @@ def book(
     client: Any = None,
     **reader: Any,
 ) -> Book:
-    """Price a file or DataFrame of positions. `job` gives the keys that a row leaves blank.
+    """Price a file or a DataFrame of positions, each a row of job keys with a quantity.
 
-    With `out`, the table is written there, and a killed run resumes. `progress` gets the share
-    of the rows that is done. Further keywords are those of `Reader`.
+    Parameters
+    ----------
+    source : path or DataFrame
+        docs/desk.md lists its columns.
+    job : Job, dict or path, optional
+        Gives the keys that a row leaves blank.
+    out : path, optional
+        A .csv or .xlsx to write. With it, a stopped run resumes.
+    greeks : bool
+        Whether to add each row's Greeks.
+    progress : callable, optional
+        Gets the share of the work that is done.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+    **reader
+        The keys of `Reader`.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.book("configs/book.csv", job).table["id"][0]
+    'long call'
     """
     started = time.perf_counter()
     source, job = (Path(x) if isinstance(x, str | os.PathLike) else x for x in (source, job))

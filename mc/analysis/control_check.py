@@ -20,9 +20,21 @@ ALLOWED = 4  # standard errors
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ControlCheck(Displayed):
-    """Each control's sample mean, which should be 0, in the order of the contract's `controls`.
+    """Each control variate's sample mean, which should be 0, in the order of `controls`.
 
-    >>> mc.check_controls(job).passed
+    Attributes
+    ----------
+    passed : bool
+        Whether every mean lies within four standard errors of 0.
+    unseen_bias : float
+        What a wrong mean could add to the price, and still be likely to pass.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> check = mc.check_controls(job)
+    >>> len(check.means) == len(check.std_errors) > 0
+    True
     """
 
     passed: bool  # every mean lies within four standard errors of 0
@@ -37,9 +49,20 @@ class ControlCheck(Displayed):
 
 @one_blas_thread()
 def check_controls(job: Job, *, client: Any = None) -> ControlCheck:
-    """Simulate the controls alone, on the job's number of paths or else on some millions.
+    """Test that a contract's control variates have a mean of 0, on which its interval rests.
 
-    >>> assert mc.check_controls(job).passed
+    Parameters
+    ----------
+    job : Job
+        It runs on its `simulation.paths`, or else on some millions.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.check_controls(job).passed
+    True
     """
     resolved = resolve(job)
     if isinstance(resolved, EndedJob):

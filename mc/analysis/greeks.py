@@ -42,7 +42,25 @@ class Greek:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Greeks(Answer):
-    """Per share, and per unit of spot, volatility, year and rate."""
+    """A price's sensitivities, per share. Each has a `value` and a `std_error`.
+
+    Attributes
+    ----------
+    delta, gamma
+        Per unit of spot, and its square.
+    vega, rho
+        Per 1.00 of volatility, and of rate.
+    theta
+        Per year.
+    bumps : dict
+        The sizes of the bumps.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> round(mc.greeks(job).delta.value, 1)
+    0.5
+    """
 
     price: float
     std_error: float
@@ -68,11 +86,23 @@ class Greeks(Answer):
 def greeks(
     job: Job, *, progress: Callable[[float], None] | None = None, client: Any = None
 ) -> Greeks:
-    """Runs to the job's number of paths; or else to its tolerance, and on until each Greek is fine.
+    """Delta, gamma, vega, theta and rho, from bumped markets on common random numbers.
 
-    `progress` gets the share of the work that is done.
+    Parameters
+    ----------
+    job : Job
+        It runs to its number of paths; or else to its tolerance, and on until each Greek is
+        fine.
+    progress : callable, optional
+        Gets the share of the work that is done.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
 
-    >>> mc.greeks(job).delta.value
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.greeks(job).vega.value > 0
+    True
     """
     return greeks_of(resolve(job), client, progress)
 

@@ -22,7 +22,21 @@ Roots = dict[float, float]  # each volatility, and its standard error
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ImpliedVol(Answer):
-    """Every volatility that gives a price. If not `converged`, there may be more."""
+    """Every volatility that gives a price. If it has not `converged`, there may be more.
+
+    Attributes
+    ----------
+    volatilities, std_errors : list of float
+        In rising order. The errors are 0 where a formula was solved.
+    attainable, attained_at : list of float
+        The lowest price and the highest, and their volatilities.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", "monitoring=continuous")
+    >>> len(mc.implied_vol(job, 50).volatilities)
+    1
+    """
 
     price: float
     volatilities: list[float]  # in rising order
@@ -44,11 +58,26 @@ class ImpliedVol(Answer):
 def implied_vol(
     job: Job, price: float, *, progress: Callable[[float], None] | None = None, client: Any = None
 ) -> ImpliedVol:
-    """By the reference where that is exact, and otherwise by simulation to the job's tolerance.
+    """Find every volatility from 0 to 5 at which a job has a price.
 
-    `progress` gets the share of the work that is done.
+    An exact reference is solved directly. Anything else is simulated to the job's tolerance.
 
-    >>> mc.implied_vol(job, 53).volatilities
+    Parameters
+    ----------
+    job : Job
+        It may omit its volatility.
+    price : float
+        Per share.
+    progress : callable, optional
+        Gets the share of the work that is done.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", "monitoring=continuous")
+    >>> round(mc.implied_vol(job, 55.1019).volatilities[0], 3)
+    0.3
     """
     if isinstance(price, bool) or not (
         isinstance(price, int | float | np.number) and 0 <= price < math.inf

@@ -41,7 +41,25 @@ section { break-inside: avoid }
 def report(
     job: Job, out: str | os.PathLike[str], *, title: str | None = None, client: Any = None
 ) -> Result:
-    """Write the HTML file, and return the price that it shows."""
+    """Write one self-contained HTML page on a job, and return the price that it shows.
+
+    Parameters
+    ----------
+    job : Job
+        Its Greeks share its `simulation.max_seconds`.
+    out : path
+        Ending in .html.
+    title : str, optional
+        The page's heading.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.report(job, "report.html").converged
+    True
+    """
     from mc.analysis import plots  # noqa: F401 (it says at once if matplotlib is missing)
 
     resolved = resolve(job)

@@ -37,6 +37,22 @@ UNFINISHED = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Displayed):
+    """A job's price over the values of one or two keys.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each point of each case. `figure` draws it, and `save` writes either.
+    failed : int
+        Points with a message in `error`.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.sweep(job, {"spot": [990, 1010]}).keys
+    ('market.spot',)
+    """
+
     table: pd.DataFrame  # a row for each point of each case
     keys: tuple[str, ...]
     failed: int  # points with a message in `error`
@@ -77,7 +93,25 @@ def sweep(
     progress: Callable[[float], None] | None = None,
     client: Any = None,
 ) -> Sweep:
-    """`over` gives each key its values, or "first:last:count". It replaces the job's own."""
+    """Price a job over the values of one or two keys, on common random numbers.
+
+    Parameters
+    ----------
+    job : Job
+        Gives all the other keys.
+    over : dict, optional
+        Each key's values, or "first:last:count". By default the job's own `[sweep]`.
+    progress : callable, optional
+        Gets the share of the work that is done.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> len(mc.sweep(job, {"strike": "980:1020:5"}).table)
+    5
+    """
     if not isinstance(job, Job):
         resolve(job)  # says what a job is
     plan = job.sweep or Sweeping()

@@ -1,13 +1,15 @@
 """One file a contract: terms, per-step rule, payoff and controls."""
 
-from mc.contracts.barrier import Barrier
-from mc.contracts.base import Contract, Now
-from mc.contracts.indonesian import Indonesian
-from mc.contracts.kodi import Kodi
-from mc.contracts.payoff import Paths, Payoff
-from mc.contracts.vanilla import Vanilla
-from mc.models.scenario import Scenario
-from paths.rule import Rule
+from mc.contracts.barrier import Barrier as Barrier
+from mc.contracts.base import Contract as Contract
+from mc.contracts.base import Now as Now
+from mc.contracts.indonesian import Indonesian as Indonesian
+from mc.contracts.kodi import Kodi as Kodi
+from mc.contracts.payoff import Paths as Paths
+from mc.contracts.payoff import Payoff as Payoff
+from mc.contracts.vanilla import Vanilla as Vanilla
+from mc.models.scenario import Scenario as Scenario
+from paths.rule import Rule as Rule
 
 # Those that a job file can name. It never runs code.
 CONTRACTS: dict[str, type[Contract]] = {
@@ -16,17 +18,3 @@ CONTRACTS: dict[str, type[Contract]] = {
     "barrier": Barrier,
     "kodi": Kodi,
 }
-
-__all__ = [
-    "CONTRACTS",
-    "Barrier",
-    "Contract",
-    "Indonesian",
-    "Kodi",
-    "Now",
-    "Paths",
-    "Payoff",
-    "Rule",
-    "Scenario",
-    "Vanilla",
-]

@@ -23,6 +23,40 @@ def _level_or_best(value: Any, validate: Any) -> Any:
 
 
 class Barrier(SingleBarrier):
+    """A call or put that a barrier knocks in or out.
+
+    Parameters
+    ----------
+    right : str
+        "call" or "put".
+    strike, barrier : float
+        In the currency of the spot.
+    direction, knock : str
+        "up" or "down"; "in" or "out".
+    maturity, expiry : float or date
+        The life in years, or the last day; give one of them.
+    rebate : float
+        Paid at a knock-out's hit, or at the expiry of a knock-in with no hit; 0 by default.
+    window : (float, float), optional
+        The years between which the barrier is watched. By default the whole life.
+    monitoring : str
+        "continuous", the default, "discrete" on `monitoring_dates` even dates, "spot" or "wma".
+    exercise : str
+        "european", the default, or "american"; `exercise_dates` limits that to so many even
+        dates.
+    exercise_level : float or "best", optional
+        The holder exercises when the spot first reaches it.
+
+    Examples
+    --------
+    >>> option = mc.Barrier(
+    ...     right="call", strike=100, barrier=90, direction="down", knock="out", maturity=1
+    ... )
+    >>> job = mc.Job(contract=option, market={"spot": 100, "rate": 0.05}, model={"volatility": 0.2})
+    >>> round(mc.reference_price(job).price, 4)
+    8.6655
+    """
+
     source: ClassVar[str] = "Rubinstein and Reiner 1991"
 
     type: Annotated[Literal["barrier"], AnyCase] = "barrier"

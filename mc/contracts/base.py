@@ -28,7 +28,17 @@ Monitoring = Annotated[Literal["wma", "spot", "continuous", "discrete"], AnyCase
 
 
 class Now(NamedTuple):
-    """One path's market at the end of a step, as a contract's step function sees it."""
+    """One path's market at the end of a step, as a contract's step function sees it.
+
+    Read its fields by name: only the random numbers behind the names that a step mentions are drawn.
+
+    Examples
+    --------
+    >>> def highest(state, now, terms):
+    ...     return state._make([max(state[0], now.level)])
+    >>> "level" in mc.Now._fields
+    True
+    """
 
     step: Real  # 1 for the first; it indexes a scenario's arrays
     time: Real  # in years
@@ -47,9 +57,37 @@ class Now(NamedTuple):
 
 
 class Contract(Section):
-    """A step rule that sums each path up in a few numbers, and array code that values them.
+    """The base of a contract. A subclass adds its terms as annotated fields.
 
-    A subclass adds its terms as annotated fields, and defines `rule` and `payoff`.
+    It must define `rule`, a step that sums each path up in a few numbers, and `payoff`, array code
+    that values those. The other methods are optional; docs/custom.md explains them.
+
+    Parameters
+    ----------
+    maturity, expiry : float or date
+        The life in years, or the last day; give one of them.
+    start : datetime, optional
+        Of a contract that is already running. Its rule then runs over `market.history` first.
+    monitoring : str
+        What `now.level` is, and so the grid: "wma", the default, "spot", "continuous", or
+        "discrete" with `monitoring_dates`.
+
+    Examples
+    --------
+    >>> class Last(NamedTuple):
+    ...     spot: float = 0.0
+    >>> def look(state, now, terms):
+    ...     return Last(now.spot)
+    >>> class Digital(mc.Contract):
+    ...     strike: float
+    ...     def rule(self, scenario):
+    ...         return mc.Rule(look, Last())
+    ...     def payoff(self, state, scenario):
+    ...         return scenario.settlement_discount * (state.spot > self.strike)
+    >>> digital = Digital(strike=100, maturity=1, monitoring="continuous")
+    >>> job = mc.Job(contract=digital, market={"spot": 100, "rate": 0}, model={"volatility": 0.2})
+    >>> round(mc.price(job).price, 2)
+    0.46
     """
 
     section: ClassVar[str] = "contract"

@@ -1,8 +1,4 @@
-"""The Jakarta exchange's stock option of 2004.
-
-The first publication at or past the barrier ends the contract and pays |barrier - strike|.
-Otherwise it pays like a vanilla option on the last publication of the expiry day.
-"""
+"""The Jakarta exchange's stock option of 2004."""
 
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -20,6 +16,39 @@ FAR = 2.0  # a decoded strike this many times above or below the spot has lost a
 
 
 class Indonesian(SingleBarrier):
+    """The Jakarta exchange's capped call or put on the published 30-minute VWAP (the WMA).
+
+    With strike K and barrier B, the first published WMA at or past B ends the contract and pays
+    |B - K|. Otherwise a call pays max(W - K, 0), where W is the last WMA of the expiry day.
+
+    Parameters
+    ----------
+    right : str
+        "call" or "put".
+    strike : float
+        In the currency of the spot.
+    barrier : float, optional
+        By default 1.1 K for a call and 0.9 K for a put.
+    maturity, expiry : float or date
+        The life in years, or the last day; give one of them.
+    series : str, optional
+        The exchange's code, such as "AHMSP4100". It gives the right, the strike and the month.
+    rebate_paid : str
+        At the "hit", the default, or at "expiry".
+    monitoring : str
+        "wma", the default, "spot", "continuous" or "discrete".
+    exercise : str
+        "european", the default, or "american"; `exercise_dates` limits that to so many even
+        dates.
+    start : datetime, optional
+        Of a contract that is already running; `market.history` then shows what it has seen.
+
+    Examples
+    --------
+    >>> mc.Indonesian(right="call", strike=1000, maturity=0.25).barrier_level
+    1100.0
+    """
+
     source: ClassVar[str] = "Gunardi et al. 2006"
 
     type: Annotated[Literal["indonesian"], AnyCase] = "indonesian"

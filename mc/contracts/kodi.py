@@ -1,8 +1,4 @@
-"""The knock-out double-income note (Wang et al. 2010).
-
-On a date with the spot at or above `upper` it pays `rebate` and ends. Touching `lower` at any time
-delivers the stock. Otherwise the last date pays the larger of the spot and `principal`.
-"""
+"""The knock-out double-income note."""
 
 import math
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
@@ -50,6 +46,24 @@ def step(state: State, now: Now, terms: Terms) -> State:
 
 
 class Kodi(StockLike):
+    """The knock-out double-income (KODI) note of Wang et al. (2010).
+
+    On a date with the spot at or above `upper` it pays `rebate` and ends. Touching `lower` at any
+    time delivers the stock. Otherwise the last date pays the larger of the spot and `principal`.
+
+    Parameters
+    ----------
+    dates : sequence of float
+        In years, in rising order. The last is the maturity.
+    upper, lower, rebate, principal : float
+        In the currency of the spot.
+
+    Examples
+    --------
+    >>> mc.Kodi(dates=[0.5, 1], upper=110, lower=70, rebate=108, principal=100).life
+    1.0
+    """
+
     default_steps: ClassVar[int] = 1  # the bridge is exact
 
     type: Annotated[Literal["kodi"], AnyCase] = "kodi"

@@ -17,7 +17,17 @@ MAX_STEPS = 10_000  # past this a single block takes too long to stop on time
 
 
 class Paths(NamedTuple):
-    """A block of paths, a row each. On a GPU these are CuPy arrays."""
+    """A block of whole paths, a row each, as a `Payoff`'s function gets it.
+
+    On a GPU these are CuPy arrays.
+
+    Examples
+    --------
+    >>> def last_wma(paths):
+    ...     return paths.discount[-1] * paths.level[:, -1]
+    >>> mc.Paths._fields
+    ('spot', 'average', 'volume', 'level', 'times', 'discount')
+    """
 
     spot: Array  # at the start, and at the end of each step
     average: Array  # over each step
@@ -37,7 +47,22 @@ def _unused(state: State, now: Now, terms: object) -> State:
 
 
 class Payoff(Contract):
-    """`function(paths)` returns each path's discounted payoff."""
+    """A contract given as a plain function of stored paths: quick to write, and slower to run.
+
+    Parameters
+    ----------
+    function : callable
+        From `Paths` to each path's discounted payoff.
+    maturity, expiry : float or date
+        The life in years, or the last day; give one of them.
+
+    Examples
+    --------
+    >>> forward = mc.Payoff(function=lambda p: p.discount[-1] * p.spot[:, -1], maturity=0.01)
+    >>> job = mc.Job(contract=forward, market={"spot": 100, "rate": 0.05}, model={"volatility": 0.2})
+    >>> round(mc.price(job).price, 2)
+    100.0
+    """
 
     function: Callable[[Paths], Array]
 

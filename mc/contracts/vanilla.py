@@ -32,6 +32,30 @@ def _state_after_leaps(seen: Seen) -> State:
 
 
 class Vanilla(CallOrPut):
+    """A call that pays max(S - K, 0), or a put that pays max(K - S, 0).
+
+    Parameters
+    ----------
+    right : str
+        "call" or "put".
+    strike : float
+        K, in the currency of the spot.
+    maturity, expiry : float or date
+        The life in years, or the last day; give one of them.
+    monitoring : str
+        S is the last "spot", by default, or the last "wma".
+    exercise : str
+        "european", the default, or "american"; `exercise_dates` limits that to so many even
+        dates.
+
+    Examples
+    --------
+    >>> option = mc.Vanilla(right="call", strike=100, maturity=1)
+    >>> job = mc.Job(contract=option, market={"spot": 100, "rate": 0.05}, model={"volatility": 0.2})
+    >>> round(mc.reference_price(job).price, 4)
+    10.4506
+    """
+
     _replays_exactly: ClassVar[bool] = True
 
     type: Annotated[Literal["vanilla"], AnyCase] = "vanilla"

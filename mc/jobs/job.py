@@ -31,6 +31,27 @@ MAX_FIT_PATHS = 2**17
 
 
 class Market(Section):
+    """Today's market.
+
+    Parameters
+    ----------
+    spot : float, optional
+        The price now. By default the history's last.
+    rate, dividend_yield : float
+        Continuously compounded, as fractions. The yield is 0 by default.
+    time : datetime, optional
+        Of the valuation, for a dated contract; the exchange's time unless it has an offset.
+    history : path or DataFrame, optional
+        Trades or bars that supply the keys which the job omits.
+    history_timezone : str, optional
+        Of its times, if they have no offset.
+
+    Examples
+    --------
+    >>> mc.Market(spot=1000, rate=0.05).dividend_yield
+    0.0
+    """
+
     section: ClassVar[str] = "market"
 
     spot: Level | None = None
@@ -47,6 +68,29 @@ def curves_of(market: Market) -> Curves:
 
 
 class Simulation(Section):
+    """How far a job is simulated, and where. docs/jobs.md lists every key.
+
+    Parameters
+    ----------
+    tolerance : float, optional
+        The half-width to reach, in the currency of the spot. By default 0.1 % of the price.
+    paths : int, optional
+        A fixed number, in its place.
+    seed : int
+        0 by default. The same seed gives the same bits.
+    confidence : float
+        Of the interval; 0.95 by default.
+    backend : str
+        "auto", the default, "cpu" or "cuda".
+    max_seconds : float
+        After so long, 300 by default, the estimate so far is returned.
+
+    Examples
+    --------
+    >>> mc.Simulation(tolerance=0.01, seed=7).confidence
+    0.95
+    """
+
     section: ClassVar[str] = "simulation"
 
     tolerance: Annotated[Number, Field(gt=0)] | None = None
@@ -98,7 +142,29 @@ class Sweeping(Section):
 
 
 class Job(Section):
-    """Each section is given as its class, or as a dictionary of its keys."""
+    """All that a price depends on. It is immutable; `replace` makes a changed copy.
+
+    Each section is given as its class, or as a dictionary of its keys.
+
+    Parameters
+    ----------
+    contract, market
+        Required: a `Contract` and a `Market`.
+    model, schedule, volume, simulation, reference, reader : optional
+        A `Model`, `Schedule`, `Volume`, `Simulation`, `Solver` and `Reader`.
+    sweep : dict, optional
+        The job's own sweep.
+
+    Examples
+    --------
+    >>> job = mc.Job(
+    ...     contract={"type": "indonesian", "right": "call", "strike": 1000, "maturity": 0.25},
+    ...     market=mc.Market(spot=1000, rate=0.05),
+    ...     model=mc.GBM(volatility=0.3),
+    ... )
+    >>> job.replace(market={"spot": 1010}).market.spot
+    1010.0
+    """
 
     contract: SerializeAsAny[Contract]
     market: Market
@@ -164,10 +230,7 @@ class Job(Section):
         return self
 
     def replace(self, **sections: dict[str, Any]) -> "Job":
-        """A copy with some keys changed; None unsets one.
-
-        >>> job.replace(market={"spot": 1010}, schedule={"days": None})
-        """
+        """A copy with some keys changed; None unsets one."""
         parts: dict[str, Any] = dict(self)
         for name, changes in with_displaced(sections).items():
             old = parts.get(name)

@@ -16,9 +16,19 @@ MAX_MEGABYTES = 1
 
 
 def load(path: str | os.PathLike[str], overrides: str | Iterable[str] = ()) -> Job:
-    """Read a job file. Each override is `key=value`, as after `--set`; no value unsets the key.
+    """Read a job file.
 
-    >>> mc.load("job.toml", ["market.spot=1010", "days="])
+    Parameters
+    ----------
+    path : path
+        Of a TOML file.
+    overrides : str or iterable of str
+        Each is `key=value`, as after `--set`. With no value it unsets the key.
+
+    Examples
+    --------
+    >>> mc.load("configs/indonesian-call.toml", ["spot=1010", "days="]).market.spot
+    1010.0
     """
     return Job(**load_sections(Path(path), overrides))
 

@@ -79,7 +79,23 @@ class Answer(Displayed):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Reference(Value, Answer):
-    """A closed form's value for a job."""
+    """A job's value without simulation.
+
+    Attributes
+    ----------
+    price : float
+        Per share.
+    method : str
+        The formula or the solver.
+    approximation : str or None
+        How the contract that it prices differs from the job's, if it does.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> mc.reference_price(job).approximation
+    'continuous-spot approximation'
+    """
 
     _headline: ClassVar[tuple[str, ...]] = "price", "method", "approximation"
     __repr__ = Displayed.__repr__
@@ -90,7 +106,28 @@ class Reference(Value, Answer):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Answer):
-    """A simulated price, per share."""
+    """A simulated price, per share, with its interval. docs/jobs.md lists every field.
+
+    Attributes
+    ----------
+    price, std_error, ci_low, ci_high : float
+        The estimate, its standard error, and its interval at `confidence`.
+    converged : bool
+        Whether the run met its target. If not, `status` says why.
+    grid_bias : float
+        The most that the grid is likely to add, outside the interval.
+    probabilities : dict
+        Of the contract's events.
+    notes : tuple of str
+        Assumptions and warnings.
+
+    Examples
+    --------
+    >>> job = mc.load("configs/desk.toml", ["maturity=0.02", "paths=8192"])
+    >>> result = mc.price(job)
+    >>> result.ci_low < result.price < result.ci_high, result.status
+    (True, 'converged')
+    """
 
     price: float
     std_error: float

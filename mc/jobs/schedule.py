@@ -21,6 +21,27 @@ Minutes = Annotated[Whole, Field(ge=1, le=DAY)]
 
 
 class Schedule(Section):
+    """When the exchange trades and publishes. docs/contracts.md lists every key.
+
+    Parameters
+    ----------
+    hours : str
+        "jsx-2004", the default, "idx-2025", "24x7", or an exchange's code such as "XNYS".
+    days : int, optional
+        Trading days in a life that is given in years. By default 252 x maturity.
+    steps : int, optional
+        Of the grid, under continuous monitoring.
+    holidays : sequence of date
+        Closed days beside the calendar's.
+    interval, window : int, optional
+        Minutes between publications, and in a WMA; 15 and 30 by default.
+
+    Examples
+    --------
+    >>> str(mc.Schedule(hours="XNYS").week)
+    '09:30-16:00'
+    """
+
     section: ClassVar[str] = "schedule"
 
     hours: str = "jsx-2004"

@@ -27,7 +27,26 @@ NO_MEMORY = {"hurst": 0.5, "alpha": 1.0, "beta": 0.0}
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Calibration(Displayed):
-    """A figure is None where the file cannot give it."""
+    """Estimates from a market file. A figure is None where the file cannot give it.
+
+    Attributes
+    ----------
+    volatility, drift : float
+        A year's, nights included.
+    overnight_share, hurst, mfbm, volume
+        Further keys of the model and of the volume.
+    std_errors : dict
+        Of all the above, in the same shape.
+    excluded : list
+        What was left out, and why.
+    toml : str
+        Sections to paste into a job.
+
+    Examples
+    --------
+    >>> print(mc.calibrate("configs/synthetic-bars.csv").toml.splitlines()[0])
+    [model]
+    """
 
     volatility: float
     drift: float
@@ -86,9 +105,26 @@ def calibrate(
     end: date | str | None = None,
     **reader: Any,
 ) -> Calibration:
-    """Estimates from a file or a DataFrame, over the days from `start` to `end`.
+    """Estimate volatility, memory and volume from a market file, with standard errors.
 
-    `hours` is a name, a `Schedule` or a job file. Further keywords are those of `Reader`.
+    Parameters
+    ----------
+    source : path or DataFrame
+        Of trades, intraday bars or daily bars.
+    hours : str, Schedule or path, optional
+        The trading hours: a name, an exchange's code, or a job file. By default Jakarta's of
+        2004.
+    timezone : str, optional
+        Of times with no offset. By default the exchange's.
+    start, end : date or str, optional
+        The first and the last day to use.
+    **reader
+        The keys of `Reader`.
+
+    Examples
+    --------
+    >>> round(mc.calibrate("configs/synthetic-bars.csv").volatility, 1)
+    0.3
     """
     first, last = _day(start, "--from", date.min), _day(end, "--to", date.max)
     whole, schedule, options = open_tape(source, hours, timezone, reader)

@@ -28,6 +28,23 @@ from paths.timetable import trading_days
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Displayed):
+    """The WMAs that a market file gives, and what they did to a contract.
+
+    Attributes
+    ----------
+    publications : DataFrame
+        A row for each.
+    outcome
+        What became of the job's contract; None without a job.
+    reading : dict
+        How the file was understood.
+
+    Examples
+    --------
+    >>> list(mc.replay("configs/synthetic-bars.csv").publications)
+    ['time', 'wma', 'volume', 'rows']
+    """
+
     publications: pd.DataFrame  # time, wma, and the window's volume and rows
     outcome: Outcome | None  # of the job's contract
     reading: dict[str, Any]  # how the file was understood
@@ -61,9 +78,26 @@ def replay(
     job: Job | None = None,
     **reader: Any,
 ) -> Replay:
-    """The WMAs that the exchange would have published, from a file or a DataFrame.
+    """List the WMAs that the exchange would have published from a market file.
 
-    `hours` is a name, a `Schedule` or a job file. Further keywords are those of `Reader`.
+    Parameters
+    ----------
+    source : path or DataFrame
+        Of trades, intraday bars or daily bars.
+    hours : str, Schedule or path, optional
+        The trading hours: a name, an exchange's code, or a job file. By default Jakarta's of
+        2004.
+    timezone : str, optional
+        Of times with no offset. By default the exchange's.
+    job : Job, optional
+        Its contract is followed through the file.
+    **reader
+        The keys of `Reader`.
+
+    Examples
+    --------
+    >>> len(mc.replay("configs/synthetic-bars.csv").publications)
+    166
     """
     if not isinstance(job, Job | None):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")

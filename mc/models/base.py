@@ -18,6 +18,27 @@ MAX_VOLATILITY = 5
 
 
 class Model(Section):
+    """The base of a model of the price. A subclass adds its keys as annotated fields.
+
+    It defines `rule`, which gives its step, and `variance` if that is not volatility^2 x time. It
+    declares its `traits`; with none, it gets a step a trading day and no controls. See
+    docs/models.md for Merton's jump diffusion.
+
+    Parameters
+    ----------
+    volatility : float, optional
+        The parameter that vega bumps, and that `implied_vol` solves for.
+    overnight_share : float, optional
+        On the dated clock, the share of a day's variance that arrives at the open.
+
+    Examples
+    --------
+    >>> class Still(mc.Model):
+    ...     def rule(self, scenario): ...
+    >>> Still(volatility=0.1).traits.martingale
+    False
+    """
+
     section: ClassVar[str] = "model"
     traits: ClassVar[Traits] = Traits()
 

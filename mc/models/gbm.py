@@ -11,6 +11,22 @@ from paths.rule import Rule
 
 
 class GBM(Model):
+    """Geometric Brownian motion, the model of Black and Scholes: dS / S = (r - q) dt + volatility dW.
+
+    Parameters
+    ----------
+    volatility : float, optional
+        A year's, as a fraction, nights included. By default from `market.history`.
+    overnight_share : float, optional
+        On the dated clock, the share of a day's variance that arrives at the open. By default
+        0.
+
+    Examples
+    --------
+    >>> mc.GBM(volatility=0.3).traits.gaussian
+    True
+    """
+
     traits: ClassVar[Traits] = BLACK_SCHOLES
 
     type: Annotated[Literal["gbm"], AnyCase] = "gbm"

@@ -18,7 +18,27 @@ MAX_PATHWISE_STEPS = 50_000  # past this a single block takes too long to stop o
 
 
 class MFBM(Model):
-    """The log price is driven by volatility x (alpha B + beta B^hurst)."""
+    """Mixed fractional Brownian motion: volatility x (alpha B + beta B^H) drives the log price.
+
+    Its variance after t years is volatility^2 (alpha^2 t + beta^2 t^2H).
+
+    Parameters
+    ----------
+    volatility : float, optional
+        Scales both parts. By default from `market.history`.
+    hurst : float
+        H, between 0 and 1. Above 1/2, moves tend to go on in their direction.
+    alpha, beta : float
+        The weights of the Brownian part and of the fractional part; 1 by default.
+    dynamics : str
+        "pathwise", the default, draws correlated moves. "markov" draws independent ones with
+        the same variance, as the papers' PDE assumes.
+
+    Examples
+    --------
+    >>> mc.MFBM(volatility=0.3, hurst=0.7).dynamics
+    'pathwise'
+    """
 
     traits: ClassVar[Traits] = WITH_MEMORY  # at least; a scenario says what more holds for it
 

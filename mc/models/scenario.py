@@ -32,7 +32,30 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Its arrays hold a value for the start, and one for the end of each step."""
+    """The market that a contract is priced in, on its grid.
+
+    Its arrays hold a value for the start, and one for the end of each step. Read `discount`, `growth`
+    and `variance`; `rate` and `dividend_yield` describe only a flat market.
+
+    Attributes
+    ----------
+    discount : array
+        Today's value of a unit paid at each time.
+    growth : array
+        The log of forward / spot.
+    variance : array
+        Of the log return.
+    traits : Traits
+        What holds for the model.
+    is_constant : bool
+        Whether a formula for constant volatility and rates holds.
+
+    Examples
+    --------
+    >>> scenario = mc.GBM(volatility=0.2).scenario(paths.even_grid(1, 2), 100, 0.05, 0)
+    >>> scenario.growth.round(3).tolist(), round(scenario.deviation, 3)
+    ([0.0, 0.025, 0.05], 0.2)
+    """
 
     grid: Grid
     spot: float

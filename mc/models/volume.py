@@ -10,7 +10,24 @@ MAX_DISPERSION = 4.0
 
 
 class Volume(Section):
-    """A key left out comes from the history, if there is one. Otherwise volume is flat."""
+    """Trading volume: a quarter-hour's is its weight times exp(dispersion x Z), with Z normal AR(1).
+
+    A key left out comes from the history, if there is one. Otherwise volume is flat.
+
+    Parameters
+    ----------
+    profile : dict, optional
+        Weights by the quarter-hour's start; 1 for any that is not listed.
+    dispersion : float, optional
+        The standard deviation of log volume around the profile.
+    persistence : float, optional
+        The correlation of Z from one quarter-hour to the next.
+
+    Examples
+    --------
+    >>> mc.Volume(profile={"09:30": 3}, dispersion=0.8).profile
+    {'09:30': 3.0}
+    """
 
     section: ClassVar[str] = "volume"
 

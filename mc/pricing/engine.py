@@ -17,11 +17,23 @@ Progress = Callable[[Result], None]
 
 @one_blas_thread()
 def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> Result:
-    """Simulate the job until it reaches its tolerance or its number of paths.
+    """Simulate a job until it reaches its tolerance or its number of paths.
 
-    At `max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
-    `progress` is called with that estimate as the run goes. A Dask `client` spreads the work
-    over its cluster.
+    At `simulation.max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
+
+    Parameters
+    ----------
+    job : Job
+        `load` reads one from a file.
+    progress : callable, optional
+        Gets the `Result` so far, as the run goes.
+    client : dask.distributed.Client, optional
+        Spreads the work over its cluster.
+
+    Examples
+    --------
+    >>> round(mc.price(mc.load("configs/indonesian-call.toml")).price, 1)
+    53.7
     """
     resolved = resolve(job)
     if isinstance(resolved, EndedJob):
@@ -57,7 +69,15 @@ def completed(pricing: PricingRun, run: Result, client: Any) -> Result:
 
 
 def reference_price(job: Job) -> Reference:
-    """The job's value without simulation. The result says if that is an approximation."""
+    """Price a job without simulation: in closed form, by its PDE or on a tree.
+
+    The result says if that is an approximation. A job that has no such price raises a `JobError`.
+
+    Examples
+    --------
+    >>> round(mc.reference_price(mc.load("configs/indonesian-call.toml")).price, 4)
+    55.1019
+    """
     return reference_of(resolve(job))
 
 

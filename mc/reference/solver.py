@@ -34,7 +34,22 @@ LAYERS = 10_000  # of a tree, by default
 
 
 class Solver(Section):
-    """The job's `[reference]` section."""
+    """A job's `[reference]` section: how it is priced without simulation.
+
+    Parameters
+    ----------
+    method : str, optional
+        "crank-nicolson", "implicit", "explicit" or "binomial". By default a closed form, where
+        there is one.
+    price_step, time_step : float, optional
+        Of an even mesh, in currency and in years. By default the mesh is refined until it
+        settles.
+
+    Examples
+    --------
+    >>> mc.Solver(method="binomial").asked
+    True
+    """
 
     section: ClassVar[str] = "reference"
 

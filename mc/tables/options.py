@@ -30,7 +30,26 @@ Source = Annotated[Any, AfterValidator(_is_source), PlainSerializer(name_of, whe
 
 
 class Reader(Section):
-    """A key left out is read off the file."""
+    """What settles the reading of a market file. A key left out is read off the file.
+
+    docs/market.md lists every key.
+
+    Parameters
+    ----------
+    columns : dict, optional
+        Roles such as "price" or "volume", and their columns' names or numbers.
+    ticker : str, optional
+        One of several stocks.
+    where : dict, optional
+        Columns, and the values that a row must have in them.
+    decimal, date_order : str, optional
+        "point" or "comma"; "dmy", "mdy" or "ymd".
+
+    Examples
+    --------
+    >>> mc.Reader(decimal="comma", columns={"price": "Last"}).columns
+    {'price': 'Last'}
+    """
 
     section: ClassVar[str] = "reader"
 

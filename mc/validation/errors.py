@@ -4,7 +4,16 @@ from typing import Literal
 
 
 class JobError(ValueError):
-    """Bad input or an unavailable back end. The message names the cause and the remedy."""
+    """Bad input or an unavailable back end. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     mc.GBM(volatility=30)
+    ... except mc.JobError as error:
+    ...     print(str(error)[-24:])
+     you probably meant 0.30
+    """
 
 
 class BackendError(JobError):

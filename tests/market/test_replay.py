@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from bars import synthetic_trades
+from bars import synthetic_trades, trades
 from click.testing import CliRunner
 from helpers import DATA, ROOT, assert_close, dated, job, short
 
@@ -19,11 +19,6 @@ from mc.cli import main
 real_files = pytest.mark.skipif(not DATA.exists(), reason="the real market files are absent")
 LONG = {"timezone": "Europe/London", "sessions": ["08:00-09:50", "12:00-13:00"], "interval": 20}
 HOURS = [{}, {"hours": "idx-2025"}, {"hours": "24x7"}, {"hours": "XNYS", "window": 15}, LONG]
-
-
-def trades(*rows, day="2024-01-15"):
-    rows = [(pd.Timestamp(t if "-" in t else f"{day} {t}"), *rest) for t, *rest in rows]
-    return pd.DataFrame(rows, columns=["time", "price", "volume"])
 
 
 def by_time(replay):

@@ -3,8 +3,8 @@
 import math
 
 import pytest
+from bars import trades
 from helpers import assert_close, dated
-from test_replay import trades
 
 import mc
 
