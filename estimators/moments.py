@@ -21,8 +21,8 @@ class Moments:
 
     Examples
     --------
-    >>> both = estimators.Moments.of([np.arange(3.0)]) + estimators.Moments.of([np.arange(3.0, 5.0)])
-    >>> estimators.from_moments(both).mean
+    >>> first, second = (estimators.Moments.of([np.arange(n, n + 2.0)]) for n in (0, 3))
+    >>> estimators.from_moments(first + second).mean
     2.0
     """
 

@@ -22,7 +22,7 @@ class ControlProcess(NamedTuple):
     width: int  # steps in a block
     share: Array  # blocks x width: the root of each step's share of its block's clock
     mixing: Array  # from the path's block moves to standard normals
-    kept: Array  # 1 for a block in which the path does not move; the twin keeps its own there
+    kept: Array  # 1 for a block in which the path does not move; the control keeps its own there
 
     @classmethod
     def of(cls, memory: Memory) -> "ControlProcess | None":
@@ -50,7 +50,7 @@ class ControlProcess(NamedTuple):
         return cls(memory.model.variance(horizon) / horizon, width, share, mixing, 1.0 * ~moving)
 
     def normals(self, path: Noise, own: Noise) -> Noise:
-        """The twin's standard normals, from the path's noise and its Brownian part's normals."""
+        """The control's standard normals, from the path's noise and its Brownian part's normals."""
         steps, count = path.end.shape
         share, mixing, kept = (
             np.asarray(table.astype(path.end.dtype), like=path.end)[..., None]

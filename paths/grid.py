@@ -25,8 +25,8 @@ class Grid:
     """The steps of a simulation.
 
     On an exchange's grid a step is a quarter-hour or, on the dated clock, a night or a break. Other
-    hours may have another length in the place of the quarter-hour. `times` counts years of interest,
-    and `clock` years of variance.
+    hours may have another length in the place of the quarter-hour. `times` counts years of
+    interest, and `clock` years of variance.
 
     Examples
     --------

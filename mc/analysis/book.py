@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -130,7 +130,7 @@ def book(
     path = path and output_path(path, TABLES, [source, job, *histories])
     done, reused = journal.found, sum(key in journal.found for key in rows if isinstance(key, str))
     jobs = (
-        (key, positions.job(row)) for key, (*_, row) in sorted(pending.items(), key=lambda x: x[1])
+        (key, positions.job(pending[key].row)) for key in sorted(pending, key=pending.__getitem__)
     )
     with _saying_what_is_saved(journal, rows, done):
         for count, (key, priced) in enumerate(price_many(jobs, client), 1):
@@ -195,6 +195,11 @@ def _defaults(job: Any) -> Sections:
     return sections
 
 
+class _Waiting(NamedTuple):
+    place: tuple[int, float]  # in the order that lets rows share their paths
+    row: int
+
+
 def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, Any], set[Path]]:
     """Each row's key or its fault; the place and a row of each key to be priced; the histories."""
     rows: list[str | Record] = []
@@ -207,7 +212,7 @@ def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, 
             continue
         rows.append(key := journal.key(job))
         if key not in journal.found:
-            pending[key] = *place(job), row
+            pending[key] = _Waiting(place(job), row)
         if isinstance(job.market.history, Path):
             histories.add(job.market.history)
     return rows, pending, histories
@@ -245,7 +250,8 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
         for name in NAMES:
             greek = getattr(found, name)
             record |= {name: greek.value, f"{name}_std_error": greek.std_error}
-    return record | {"error": "stopped short of its target; raise simulation.max_seconds" * late}
+    error = "stopped short of its target; raise simulation.max_seconds" if late else ""
+    return record | {"error": error}
 
 
 def _total_error(found: list[Record], shares: list[float]) -> float:
@@ -255,12 +261,13 @@ def _total_error(found: list[Record], shares: list[float]) -> float:
         if "price" in record:
             errors = np.asarray(record["errors"], float)
             seen += count * record["std_error"] * errors
-            unseen += abs(count) * record["std_error"] * (not errors.any())
+            if not errors.any():
+                unseen += abs(count) * record["std_error"]
     return float(np.linalg.norm(seen) + unseen)
 
 
 def _results(found: list[Record], shares: list[float], greeks: bool) -> dict[str, Any]:
-    extra = [name + end for name in NAMES for end in ("", "_std_error")] * greeks
+    extra = [name + end for name in NAMES for end in ("", "_std_error")] if greeks else []
     added: dict[str, Any] = {
         name: np.array([each.get(name, np.nan) for each in found])
         for name in ("price", "std_error", *extra)

@@ -71,7 +71,7 @@ def check_controls(job: Job, *, client: Any = None) -> ControlCheck:
     keys = {"paths": paths, "tolerance": None, "control_variates": True, "sampler": "random"}
     pricing = PricingRun(replace(resolved, job=with_keys(resolved.job, "simulation", **keys)))
     pricing.reference = None
-    run, total = simulate(pricing, None, client), pricing.latest()[0]
+    run, total = simulate(pricing, None, client), pricing.latest().total
     count, mean, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     places = 1 + np.array(pricing.sampler.users_controls or range(len(scatter) - 1), int)
     means, errors = mean[places], np.sqrt(scatter.diagonal()[places] / (count - 1) / count)

@@ -222,7 +222,7 @@ class _Run:
 
     def estimate(self, move: Move) -> Estimate:
         pricing = self._markets.pricings[move]
-        estimate = pricing.latest()[1]
+        estimate = pricing.latest().estimate
         if pricing.american and pricing.american.immediate > max(estimate.mean, 0):
             return replace(estimate, mean=pricing.american.immediate)
         return estimate

@@ -92,9 +92,9 @@ def swept(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
         shade = (
             colormaps["viridis"](0.9 * number / len(curves)) if len(curves) > 6 else f"C{number}"
         )
-        names = [case] * (cases > 1 or not second) + [
-            f"{_name(keys[-1])} {x}".removesuffix(".0") for x in second
-        ]
+        names = [f"{_name(keys[-1])} {x}".removesuffix(".0") for x in second]
+        if cases > 1 or not second:
+            names.insert(0, case)
         _curve(axes[0], rows, keys[0], " " + ", ".join(map(str, names)), shade, len(curves) == 1)
     if gaps:
         rows = curves[0][1]

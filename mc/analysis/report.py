@@ -106,14 +106,14 @@ def _title(run: Result) -> str:
         filter(None, ["KODI note" if kind == "kodi" else kind.capitalize(), terms.get("right")])
     )
     name += f", strike {terms['strike']:,g}" if "strike" in terms else ""
-    return name + ", American" * (run.exercise == "american")
+    return f"{name}, American" if run.exercise == "american" else name
 
 
 def _page(run: Result, title: str, parts: list[str]) -> str:
     ended = run.status == "ended"
     figure = f"{run.price:,.10g}" if ended else summary.with_error(run.price, run.half_width)
     label = "" if ended else html(f"; {summary.half_width_label(run.confidence)}")
-    warnings = [*run.notes, *[summary.shortfall(run)] * (not run.converged)]
+    warnings = run.notes if run.converged else (*run.notes, summary.shortfall(run))
     body = [
         f"<h1>{escape(title)}</h1>",
         f'<p class="price">{html(figure)} <span>per share{label}</span></p>',
@@ -125,7 +125,10 @@ def _page(run: Result, title: str, parts: list[str]) -> str:
         _section(
             "To reproduce it",
             html_table(
-                [*summary.effort_rows(run) * (not ended), ("Version", f"wma-mc {fingerprint()}")]
+                [
+                    *([] if ended else summary.effort_rows(run)),
+                    ("Version", f"wma-mc {fingerprint()}"),
+                ]
             ),
             html_text("Save this as job.toml, and run wma-mc price job.toml."),
             f"<pre>{escape(_toml(run))}</pre>",
@@ -178,10 +181,11 @@ def _pictures(pricing: PricingRun, steps: list[Result]) -> Iterator[str]:
     sampler, terms = samples.close_up(pricing), pricing.resolved.job.contract.terms_shown()
     sample = samples.some_paths(sampler)
     levels = {key.capitalize(): terms[key] for key in LEVELS if isinstance(terms.get(key), float)}
-    caption = "Pale lines are the spot, and strong ones the published WMA. " * sample.is_wma
-    caption += "A dot marks a hit or an exercise. " * bool(
-        (sample.ends < len(sample.times) - 1).any()
-    )
+    caption = ""
+    if sample.is_wma:
+        caption += "Pale lines are the spot, and strong ones the published WMA. "
+    if (sample.ends < len(sample.times) - 1).any():
+        caption += "A dot marks a hit or an exercise. "
     caption += "The paths are risk-neutral, and no forecast."
     yield picture("Sample paths", plots.sample_paths(sample, levels), caption)
     edges, shares, unit = samples.event_times(sampler)

@@ -45,7 +45,7 @@ def some_paths(sampler: Sampler) -> Sample:
         sampler.state(sampler.outcomes(span, "cpu", outcomes)), "ended", np.zeros(PATHS)
     )
     ends = np.where(ended > 0, ended, grid.steps).astype(int).clip(0, grid.steps)
-    if sampler.contract.monitoring == "continuous":  # the walk has only the chance of a touch
+    if sampler.contract.monitoring == "continuous":  # a path has only the chance of a touch
         for level in sampler.contract.barriers:
             past = (block.spot - level) * (sampler.scenario.spot - level) <= 0
             ends = np.where(past.any(axis=1), np.minimum(past.argmax(axis=1), ends), ends)

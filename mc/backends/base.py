@@ -10,14 +10,14 @@ from mc.simulation.sampler import BLOCK
 
 
 class Backend(Protocol):
-    """Made for one bundle, with its kernel compiled, so that the clock need not count that."""
+    """Made for one set of shared paths, with its kernel compiled, so that the clock need not count that."""
 
     name: str
     notes: list[str]
     span: int  # samples that keep it busy for some tens of milliseconds
 
     def run(self, samples: range) -> Generator[list[Moments], None, None]:
-        """Each task's blocks of these samples in index order, in batches of any size."""
+        """Each sampler's blocks of these samples in index order, in batches of any size."""
 
 
 def spans(samples: range, size: Callable[[int], int]) -> Iterator[range]:

@@ -23,15 +23,20 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def outcomes(walk: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array] = ()) -> Array:
-    """The walk's outcomes x sides x samples."""
-    out = np.zeros((walk.outcomes, walk.sides, len(span)), walk.spec.real)
-    noise, numbers = fed or [np.empty((0, 0), out.dtype)] * 2, (np.uint64(walk.seed), span.start)
-    spec = walk.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
-    if isinstance(walk, LeapGenerator):
-        cpu_leaps.kernel(spec)(out, *walk.tables, noise[0], walk.side, *numbers)
+def outcomes(
+    generator: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array] = ()
+) -> Array:
+    """The generator's outcomes x sides x samples."""
+    out = np.zeros((generator.outcomes, generator.sides, len(span)), generator.spec.real)
+    noise, numbers = (
+        fed or [np.empty((0, 0), out.dtype)] * 2,
+        (np.uint64(generator.seed), span.start),
+    )
+    spec = generator.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
+    if isinstance(generator, LeapGenerator):
+        cpu_leaps.kernel(spec)(out, *generator.tables, noise[0], generator.side, *numbers)
     else:
-        cpu_kernel.kernel(spec)(out, *walk.tables, *noise, *numbers)
+        cpu_kernel.kernel(spec)(out, *generator.tables, *noise, *numbers)
     return out
 
 

@@ -1,4 +1,4 @@
-"""The walk as vector code: tiles of lanes, each small enough for the first-level cache."""
+"""A path generator as vector code: tiles of lanes, small enough for the first-level cache."""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,4 @@
-"""A ladder's walk as vector code: all paths leap, and those that matter are gathered in tiles."""
+"""Leaps as vector code: all paths leap, and those that matter are gathered in tiles."""
 
 from collections.abc import Callable
 from functools import cache
@@ -30,7 +30,7 @@ from paths.rule import flatten
 
 @portable
 def _leap_all(ends: Array, number: int, prices: Array, volumes: Array, coarse: CoarseStep) -> None:
-    """`ends` holds the states at three ends of legs, in a ring."""
+    """`ends` holds the states at three ends of coarse steps, in a ring."""
     now, ahead = ends[(number + 1) % 3], ends[(number + 2) % 3]
     for n in range(len(prices)):
         ahead[0, n], ahead[1, n] = leap(
@@ -49,7 +49,7 @@ def _choose(
     this: CoarseStep,
     following: CoarseStep,
 ) -> int:
-    """List the paths whose steps in this leg matter, and count them."""
+    """List the paths whose steps in this coarse one matter, and count them."""
     count = ends.shape[2]
     before, now, ahead = ends[number % 3, 0], ends[(number + 1) % 3, 0], ends[(number + 2) % 3, 0]
     for first in range(0, len(limits), count):

@@ -31,17 +31,17 @@ REPORT = "please report the output of wma-mc doctor"
 
 
 class Device:
-    """One GPU, holding the bundle's tables."""
+    """One GPU, holding the generators' tables."""
 
     def __init__(self, gpu: Gpu, shared: SharedPaths) -> None:
         self.gpu, self.shared = gpu, shared
-        walk = shared.samplers[0].generator
+        generator = shared.samplers[0].generator
         self._tables: dict[PathGenerator | LeapGenerator, list[Array]] = {}
         with self._current():
             free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        short = LAUNCH_STEPS[walk.spec.real] * gpu.multiprocessors // len(walk.table)
+        short = LAUNCH_STEPS[generator.spec.real] * gpu.multiprocessors // len(generator.table)
         needs = BYTES_PER_PATH * len(shared.samplers) + (
-            4 * walk.table[:, 0].nbytes if walk.spec.fed else 0
+            4 * generator.table[:, 0].nbytes if generator.spec.fed else 0
         )
         self.span: int = min(short, LAUNCH_PATHS, free // 2 // needs) // shared.sides
 
@@ -50,7 +50,7 @@ class Device:
             return self._in_launches(samples)
 
     def check(self) -> None:
-        """Raise unless both the walk and the array code agree with the CPU's, on these tasks."""
+        """Raise unless both the kernel and the array code agree with the CPU's, on these samplers."""
         samples = range(BLOCK // 8)
         failed = (
             f"GPU {self.gpu.number} failed its self-check: {{}} differ from the CPU's; {REPORT}"
@@ -88,21 +88,21 @@ class Device:
         return self.shared.outcomes(span, "cuda", self._walk)
 
     def _walk(
-        self, walk: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array]
+        self, generator: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array]
     ) -> Array:
-        if walk not in self._tables:
-            self._tables[walk] = [cupy.asarray(table.ravel()) for table in walk.tables]
-        count, tables = len(span), self._tables[walk]
-        out = cupy.empty(walk.outcomes * walk.sides * count, walk.spec.real)
+        if generator not in self._tables:
+            self._tables[generator] = [cupy.asarray(table.ravel()) for table in generator.tables]
+        count, tables = len(span), self._tables[generator]
+        out = cupy.empty(generator.outcomes * generator.sides * count, generator.spec.real)
         noise = [part.reshape(-1) for part in fed] or tables[:2]  # an unfed kernel reads neither
-        if isinstance(walk, LeapGenerator):
+        if isinstance(generator, LeapGenerator):
             out[:] = 0
-            source, inputs = cuda_leaps.source(walk.spec), [*tables, noise[0], walk.side]
+            source, inputs = cuda_leaps.source(generator.spec), [*tables, noise[0], generator.side]
         else:
-            source, inputs = cuda_kernel.source(walk.spec), [*tables, *noise]
-        numbers = np.uint64(walk.seed), span.start, count, walk.sides
-        launch(source, walk.sides * count, out, *inputs, *numbers)
-        return out.reshape(walk.outcomes, walk.sides, count)
+            source, inputs = cuda_kernel.source(generator.spec), [*tables, *noise]
+        numbers = np.uint64(generator.seed), span.start, count, generator.sides
+        launch(source, generator.sides * count, out, *inputs, *numbers)
+        return out.reshape(generator.outcomes, generator.sides, count)
 
     @contextmanager
     def _current(self) -> Iterator[None]:

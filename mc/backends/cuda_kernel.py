@@ -1,4 +1,4 @@
-"""The walk on a GPU: a thread a path, with its state in registers."""
+"""A path generator on a GPU: a thread a path, with its state in registers."""
 
 from functools import cache
 

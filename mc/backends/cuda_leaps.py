@@ -1,4 +1,4 @@
-"""A ladder's walk on a GPU: a thread a path."""
+"""Paths that leap, on a GPU: a thread a path."""
 
 from functools import cache
 

@@ -79,7 +79,9 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: boo
     from mc.cli.progress import progress_bar
     from mc.jobs import summary
 
-    loaded = mc.load(job, overrides + ("simulation.upper_bound=true",) * upper_bound)
+    if upper_bound:
+        overrides += ("simulation.upper_bound=true",)
+    loaded = mc.load(job, overrides)
     with progress_bar() as progress:
         result = mc.price(loaded, progress=progress)
     answer(result, as_json, summary.result, "" if result.converged else summary.shortfall(result))

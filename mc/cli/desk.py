@@ -69,7 +69,7 @@ def book(
         defaults = load_sections(job, overrides)
         found = mc.book(file, defaults, out=out, greeks=with_greeks, progress=progress, **options)
     short = f"{found.failed:,} of {len(found.table):,} rows failed; see the column error."
-    answer(found, as_json, lambda x: show_desk.book(x, out), short * bool(found.failed))
+    answer(found, as_json, lambda x: show_desk.book(x, out), short if found.failed else "")
 
 
 @click.command()
@@ -111,7 +111,7 @@ def sweep(
         answer(found, as_json, lambda x: show_desk.sweep(x, ()))  # so that no point is lost
         raise
     short = f"{found.failed:,} of {len(found.table):,} points are not done; see the column error."
-    answer(found, as_json, lambda x: show_desk.sweep(x, out), short * bool(found.failed))
+    answer(found, as_json, lambda x: show_desk.sweep(x, out), short if found.failed else "")
 
 
 @click.command()

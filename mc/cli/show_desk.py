@@ -28,12 +28,14 @@ def implied(found: "ImpliedVol") -> str:
 def shortfall(found: "Greeks | ImpliedVol") -> str:
     if found.converged:
         return ""
-    remedy = " Raise simulation.max_seconds to go further." * (found.status == "time limit")
+    remedy = " Raise simulation.max_seconds to go further." if found.status == "time limit" else ""
     return f"Stopped early ({found.status}); these are the estimates so far.{remedy}"
 
 
 def book(found: "Book", out: Path | None) -> str:
-    rows = total_rows(found) + [("Written to", str(out))] * bool(out)
+    rows = total_rows(found)
+    if out:
+        rows.append(("Written to", str(out)))
     shown = found.table.loc[:, "price":"error"].filter(regex="^(?!.*_std_error)")
     shown.insert(0, "id", found.table["id"])
     return f"{_frame(shown, bool(out))}\n\n{table(rows)}"
@@ -41,7 +43,9 @@ def book(found: "Book", out: Path | None) -> str:
 
 def sweep(found: "Sweep", out: Sequence[Path]) -> str:
     shown = found.table.drop(
-        columns=["approximation", *["case"] * (found.table["case"].nunique() < 2)]
+        columns=["approximation"]
+        if found.table["case"].nunique() > 1
+        else ["approximation", "case"]
     )
     kinds = (
         f"The reference is the {x}." for x in found.table["approximation"].dropna().unique()[:3]
@@ -64,4 +68,4 @@ def _frame(frame: Any, cut: bool) -> str:
     lines = [
         f"{row[0]}: {error}" for row, error in zip(faults.to_numpy(), faults["error"], strict=True)
     ]
-    return "\n".join([text, *[""] * bool(lines), *lines])
+    return "\n".join([text, "", *lines]) if lines else text

@@ -30,7 +30,7 @@ Monitoring = Annotated[Literal["wma", "spot", "continuous", "discrete"], AnyCase
 class Now(NamedTuple):
     """One path's market at the end of a step, as a contract's step function sees it.
 
-    Read its fields by name: only the random numbers behind the names that a step mentions are drawn.
+    Read its fields by name: only the random numbers behind those that a step mentions are drawn.
 
     Examples
     --------
@@ -278,6 +278,11 @@ def publication_rule(contract: Contract, grid: Grid, spot: float, past: Past | N
     return spot_rule(grid, spot, constantly=contract.monitoring != "spot")
 
 
+def is_unbounded(contract: Contract, scenario: Scenario) -> bool:
+    _, most = contract.bounds(scenario)
+    return most == math.inf
+
+
 def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
     """A contract's formulas know only a Gaussian model, and a life that starts now."""
     if not scenario.traits.gaussian or scenario.record:
@@ -331,4 +336,4 @@ class StockLike(Contract):
         return 2 * scenario.deviation * scenario.spot
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
-        return scenario.deviation > HEAVY and self.bounds(scenario)[1] == math.inf
+        return scenario.deviation > HEAVY and is_unbounded(self, scenario)

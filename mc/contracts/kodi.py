@@ -123,7 +123,7 @@ class Kodi(StockLike):
 
     def jump(self, scenario: Scenario) -> float:
         near = scenario.near(self.lower) or scenario.near(self.upper)
-        return (max(self._amounts) - min(self._amounts)) * near
+        return max(self._amounts) - min(self._amounts) if near else 0.0
 
     def reference(self, scenario: Scenario) -> Value | None:
         return (

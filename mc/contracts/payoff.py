@@ -59,7 +59,7 @@ class Payoff(Contract):
     Examples
     --------
     >>> forward = mc.Payoff(function=lambda p: p.discount[-1] * p.spot[:, -1], maturity=0.01)
-    >>> job = mc.Job(contract=forward, market={"spot": 100, "rate": 0.05}, model={"volatility": 0.2})
+    >>> job = mc.Job(contract=forward, market={"spot": 100, "rate": 0}, model={"volatility": 0.2})
     >>> round(mc.price(job).price, 2)
     100.0
     """

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mc.contracts import controls, watch
+from mc.contracts.base import is_unbounded
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan
 from mc.models.lognormal import Lognormal
@@ -129,7 +130,7 @@ class SingleBarrier(CallOrPut):
         option = self.option
         payoff = max(option.sign * (option.barrier - option.strike), 0)
         size = abs(payoff - option.rebate) if option.always_watched else payoff + option.rebate
-        return size * scenario.near(option.barrier)
+        return size if scenario.near(option.barrier) else 0.0
 
     def reference(self, scenario: Scenario) -> Value:
         if self.rights or not scenario.is_constant:
@@ -160,7 +161,7 @@ class SingleBarrier(CallOrPut):
             rest = Lognormal.of(scenario, start=end), spot * np.exp(closing), last - closing
             living = 1 - state.alive if option.knock_in else state.alive
             found.append(living * controls.vanilla(*rest, option.sign, option.strike))
-        if self.bounds(scenario)[1] == math.inf:
+        if is_unbounded(self, scenario):
             found.append(controls.stock(law, closing))
         if self._is_skewed(scenario):
             found.append(self.tail(state, scenario))
@@ -184,7 +185,7 @@ class SingleBarrier(CallOrPut):
         return bool(self.option.paid_at_hit and self.option.rebate) or self._is_skewed(scenario)
 
     def _is_skewed(self, scenario: Scenario) -> bool:
-        return scenario.deviation > controls.SKEWED and self.bounds(scenario)[1] == math.inf
+        return scenario.deviation > controls.SKEWED and is_unbounded(self, scenario)
 
     @staticmethod
     def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:

@@ -67,25 +67,44 @@ def takes(sections: Sections, key: str) -> bool:
 
 def overlaid(defaults: Sections, changes: Sections) -> Sections:
     """Defaults that the changes contradict give way."""
-    kept = {name: dict(keys) for name, keys in defaults.items()}
-    terms, market = changes.get("contract", {}), kept.get("market", {}) | changes.get("market", {})
-    dated = "expiry" in terms or ("series" in terms and market.keys() & {"time", "history"})
-    displaced = {
-        "contract": ["right", "strike", "barrier", "expiry"] * ("series" in terms)
-        + ["maturity"] * bool(dated or "dates" in terms)
-        + ["expiry", "start"] * ("maturity" in terms or "dates" in terms)
-        + ["series"] * ("strike" in terms or "right" in terms),
-        "schedule": ["days", "steps"] * bool(dated),
+    gone = _contradicted_terms(defaults, changes) | _of_another_type(defaults, changes)
+    kept = {
+        name: {
+            key: value for key, value in defaults.get(name, {}).items() if (name, key) not in gone
+        }
+        for name in dict.fromkeys([*defaults, "contract", "schedule"])
     }
-    for name, kinds in TYPES.items():
-        old, new = (str(x.get(name, {}).get("type", "")).strip().lower() for x in (kept, changes))
-        if new in kinds and new != old:
-            foreign = kept.get(name, {}).keys() - kinds[new].model_fields.keys()
-            displaced[name] = [
-                *displaced.get(name, []),
-                *foreign,
-                *["monitoring"] * (new == "kodi"),
-            ]
-    for name, keys in displaced.items():
-        kept[name] = {key: value for key, value in kept.get(name, {}).items() if key not in keys}
     return kept | {name: changed(name, kept.get(name, {}), keys) for name, keys in changes.items()}
+
+
+def _contradicted_terms(defaults: Sections, changes: Sections) -> set[tuple[str, str]]:
+    terms = changes.get("contract", {}).keys()
+    market = defaults.get("market", {}).keys() | changes.get("market", {}).keys()
+    dated = "expiry" in terms or ("series" in terms and market & {"time", "history"})
+    gone = set()
+    if "series" in terms:
+        gone |= {"right", "strike", "barrier", "expiry"}
+    if terms & {"strike", "right"}:
+        gone.add("series")
+    if dated or "dates" in terms:
+        gone.add("maturity")
+    if terms & {"maturity", "dates"}:
+        gone |= {"expiry", "start"}
+    stylised = {("schedule", "days"), ("schedule", "steps")} if dated else set()
+    return {("contract", key) for key in gone} | stylised
+
+
+def _of_another_type(defaults: Sections, changes: Sections) -> set[tuple[str, str]]:
+    """The keys that a new type of contract or model does not have."""
+    gone = set()
+    for name, kinds in TYPES.items():
+        old, new = (
+            str(x.get(name, {}).get("type", "")).strip().lower() for x in (defaults, changes)
+        )
+        if new in kinds and new != old:
+            gone |= {
+                (name, key) for key in defaults.get(name, {}) if key not in kinds[new].model_fields
+            }
+            if new == "kodi":  # it has only one
+                gone.add((name, "monitoring"))
+    return gone

@@ -109,12 +109,15 @@ def implied_rows(found: Any) -> list[Row]:
     ends = zip(found.attainable, found.attained_at, strict=True)
     return [
         ("Price", f"{found.price:,.10g} per share"),
-        *(("Volatility" * (not n), root) for n, root in enumerate(roots or ["none"])),
+        *(("" if n else "Volatility", root) for n, root in enumerate(roots or ["none"])),
         (
             "Attainable" if found.converged else "Seen so far",
             " to ".join(f"{price:,.6g} (at {place:.3g})" for price, place in ends),
         ),
-        ("Method", found.method + f", stopped early ({found.status})" * (not found.converged)),
+        (
+            "Method",
+            found.method if found.converged else f"{found.method}, stopped early ({found.status})",
+        ),
     ]
 
 
@@ -192,9 +195,9 @@ def reading(report: dict[str, Any]) -> list[Row]:
     if outside := report.get("share_outside_hours"):
         rows.append(("", f"{outside:.1%} of the rows lie outside trading hours"))
     for number, entry in enumerate(report["dropped"]):
-        first = ", ".join(map(str, entry["rows"][:4])) + ", ..." * (entry["count"] > 4)
+        first = ", ".join(map(str, entry["rows"][:4])) + (", ..." if entry["count"] > 4 else "")
         rows.append(
-            ("Dropped" * (not number), f"{entry['count']:,}: {entry['reason']} (at {first})")
+            ("" if number else "Dropped", f"{entry['count']:,}: {entry['reason']} (at {first})")
         )
     return rows
 

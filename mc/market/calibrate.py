@@ -202,7 +202,8 @@ def _dropped(tape: Tape, first: date, last: date) -> list[Excluded]:
     for entry in tape.report["dropped"]:
         if entry["reason"] in reasons:
             dates = [day for day in map(date.fromisoformat, entry["dates"]) if first <= day <= last]
-            found += [Excluded(reasons[entry["reason"]], dates)] * bool(dates)
+            if dates:
+                found.append(Excluded(reasons[entry["reason"]], dates))
     return found
 
 

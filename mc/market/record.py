@@ -13,7 +13,7 @@ from mc.jobs.result import Outcome
 from mc.jobs.schedule import holidays_of
 from mc.market.tape import MINUTE, Tape, nanoseconds, sums
 from mc.models import GBM
-from mc.models.scenario import Record
+from mc.models.scenario import Record, Scenario
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
 from paths.grid import GAP, SECONDS_PER_YEAR, Grid, dated_grid
@@ -87,9 +87,8 @@ def outcome_by_rule(
                 f"{tape.name} has no prices of the expiry day, {expiry}; give a file that has"
             )
         wait = record.grid.settlement - elapsed
-        life = finished_life(
-            record, math.exp(-curves_of(job.market).interest(0, wait)) * (wait >= 0)
-        )
+        discount = math.exp(-curves_of(job.market).interest(0, wait)) if wait >= 0 else 0.0
+        life = finished_life(record, discount)
     else:
         market = _grid(job, tape, now, expiry), float(tape.close[-1]), 0.0, 0.0
         today = GBM(volatility=ANY_VOLATILITY).scenario(*market)
@@ -100,10 +99,11 @@ def outcome_by_rule(
     if not (last and (ended or expired)):
         return Outcome("alive", now.isoformat(), level, None), 0.0
 
-    def value(state: tuple[float, ...], market: object) -> float:
+    def value(state: tuple[float, ...], market: Scenario) -> float:
         one_path = type(state)(*(np.array([each]) for each in state))
-        return float(contract.payoff(one_path, market)[0])  # type: ignore[arg-type]
+        return float(contract.payoff(one_path, market)[0])
 
     when = tape.time(nanoseconds(start) + round(last.time * SECONDS_PER_YEAR) * SECOND)
     fate = Outcome("ended" if ended else "expired", when.isoformat(), level, value(state, amounts))
-    return fate, value(run_over_history(contract, record, life)[0], life)
+    in_todays_money, _ = run_over_history(contract, record, life)
+    return fate, value(in_todays_money, life)

@@ -11,7 +11,7 @@ from paths.rule import Rule
 
 
 class GBM(Model):
-    """Geometric Brownian motion, the model of Black and Scholes: dS / S = (r - q) dt + volatility dW.
+    """Black and Scholes' geometric Brownian motion: dS / S = (r - q) dt + volatility dW.
 
     Parameters
     ----------

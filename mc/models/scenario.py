@@ -34,8 +34,8 @@ class Record(NamedTuple):
 class Scenario:
     """The market that a contract is priced in, on its grid.
 
-    Its arrays hold a value for the start, and one for the end of each step. Read `discount`, `growth`
-    and `variance`; `rate` and `dividend_yield` describe only a flat market.
+    Its arrays hold a value for the start, and one for the end of each step. Read `discount`,
+    `growth` and `variance`; `rate` and `dividend_yield` describe only a flat market.
 
     Attributes
     ----------

@@ -10,7 +10,7 @@ MAX_DISPERSION = 4.0
 
 
 class Volume(Section):
-    """Trading volume: a quarter-hour's is its weight times exp(dispersion x Z), with Z normal AR(1).
+    """A quarter-hour's volume is its weight times exp(dispersion x Z), with Z normal AR(1).
 
     A key left out comes from the history, if there is one. Otherwise volume is flat.
 

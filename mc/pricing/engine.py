@@ -19,7 +19,7 @@ Progress = Callable[[Result], None]
 def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> Result:
     """Simulate a job until it reaches its tolerance or its number of paths.
 
-    At `simulation.max_seconds`, or on Ctrl-C, it returns the estimate so far with `converged` false.
+    At `simulation.max_seconds`, or on Ctrl-C, it returns the estimate so far, not `converged`.
 
     Parameters
     ----------

@@ -76,7 +76,7 @@ def _finished(
                         result = completed(pricing, pricing.result("time limit"), client)
                         if result.status == "interrupted":
                             raise KeyboardInterrupt
-                        errors = pricing.latest()[1].errors
+                        errors = pricing.latest().estimate.errors
                         yield waiting.pop(pricing), Priced(result, errors, pricing.resolved)
                     if len(waiting) < RESTART * len(running):
                         break
@@ -87,7 +87,7 @@ def _finished(
                 )
                 yield (
                     waiting.pop(pricing),
-                    Priced(result, pricing.latest()[1].errors, pricing.resolved),
+                    Priced(result, pricing.latest().estimate.errors, pricing.resolved),
                 )
             raise
         except JobError as error:

@@ -19,7 +19,7 @@ SHARE = 0.25  # of the tolerance, left to the grid
 # Multiples of 60, so that most dates fall on the lattice. A Markov path has none, and needs fewer.
 STEP_COUNTS, MARKOV_STEP_COUNTS = [60 * 2**k for k in range(7)], [4 * 2**k for k in range(10)]
 LEAST_STEPS = 100
-OUT_OF_REACH = 960  # steps, where no grid on the ladder is fine enough
+OUT_OF_REACH = 960  # steps, where none of those grids is fine enough
 PILOT_SAMPLES, PILOT_STEPS = 4096, 2**20
 
 

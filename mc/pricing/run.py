@@ -1,11 +1,11 @@
-"""One job on its way to a price: its task, the moments so far, and what they say."""
+"""One job on its way to a price: its sampler, the moments so far, and what they say."""
 
 import math
 import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,13 @@ if TYPE_CHECKING:
     from mc.pricing.american.option import American, Refit
 
 ENDLESS = 2**62
+
+
+class Look(NamedTuple):
+    """The samples so far, and what they say."""
+
+    total: Moments
+    estimate: Estimate
 
 
 class PricingRun:
@@ -95,7 +102,7 @@ class PricingRun:
         """Raise the limit of a run to a number of paths, which is one of whole blocks."""
         self.limit, self.converged, self._due = samples, False, self._tally.merged + MAX_STRIDE
 
-    def latest(self) -> tuple[Moments, Estimate]:
+    def latest(self) -> Look:
         return self._last if self.converged else self._look(self._tally.peek())
 
     def result(self, unfinished: Status) -> Result:
@@ -129,7 +136,7 @@ class PricingRun:
             **self.resolved.context(*self.notes, *doubts),
         )
 
-    def _look(self, total: Moments) -> tuple[Moments, Estimate]:
+    def _look(self, total: Moments) -> Look:
         if not np.isfinite(total.mean[0, 0] + total.scatter[0, 0, 0]):
             raise JobError(
                 "the payoff is not finite on some paths, or too large to square; check the "
@@ -142,7 +149,7 @@ class PricingRun:
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
         odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
         rarest = total.count[0] * np.minimum(odds, 1 - odds).min(initial=1)
-        return total, from_moments(
+        estimate = from_moments(
             total,
             antithetic=self.sampler.generator.sides == 2,
             confidence=self.job.simulation.confidence,
@@ -151,6 +158,7 @@ class PricingRun:
             unseen=faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS),
             by_strand=self._quasi_random,
         )
+        return Look(total, estimate)
 
 
 def batches(

@@ -85,13 +85,13 @@ def at_start(
     spot = scenario.spot
     hit = table.looks[0] and option.side * (spot - option.barrier) >= 0
     if hit and not option.knock_in:
-        return option.rebate * (option.paid_at_hit or scenario.settlement_discount)
+        return option.rebate * (1.0 if option.paid_at_hit else scenario.settlement_discount)
     if option.knock_in and not hit:
         return pending
     taken = float(table.delay[0] * option.intrinsic(spot))
     if table.level and option.sign * (spot - table.level) >= 0:
         return taken
-    return max(held, taken * table.exercise[0])
+    return max(held, taken if table.exercise[0] else 0.0)
 
 
 def kodi_problem(

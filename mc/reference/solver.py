@@ -96,7 +96,9 @@ def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
     if method == "binomial":
         tree = _tree(problem, scenario, solver.time_step)
         return Value(problem.value(tree), f"binomial tree ({len(tree.rises):,} layers)")
-    name = NAMES[method] + " with projected SOR" * (problem.projected and method != "explicit")
+    name = NAMES[method]
+    if problem.projected and method != "explicit":
+        name += " with projected SOR"
     if solver.price_step and solver.time_step:
         mesh = _even_mesh(problem, scenario, method, solver.price_step, solver.time_step)
         sizes = f"price step {solver.price_step:g}, time step {solver.time_step:g}"

@@ -94,7 +94,7 @@ def plan_leaps(
 
 
 def _edges(grid: Grid) -> Array:
-    """A leg starts with any gap before it, and holds a window's steps unless its session ends."""
+    """Each starts with any gap before it, and holds a window's steps unless its session ends."""
     opens = ~grid.joined & np.r_[True, grid.slot[:-1] != GAP]
     opens[0] = True
     starts, least = np.flatnonzero(opens), max(LEAST_STEPS, int(grid.behind.max()) + 2)
@@ -106,7 +106,7 @@ def _edges(grid: Grid) -> Array:
 
 
 def _bridge(edges: Array, innovation: Array, memory: Array) -> tuple[BridgeWeights, Array, Array]:
-    """For a state that becomes memory x state + innovation x z; each leg's variance and decay."""
+    """For a state that becomes memory x state + innovation x z; and its variance and decay."""
     stops, lengths = edges[1:], np.diff(edges)
     bridge = BridgeWeights(*np.zeros((3, edges[-1])))
     variance, decay = np.zeros(len(stops)), np.ones(len(stops))

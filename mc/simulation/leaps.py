@@ -36,7 +36,7 @@ FINALS = len(Finals._fields)
 
 
 class Ends(NamedTuple):
-    """The two random states of the market, between legs."""
+    """The two random states of the market, between coarse steps."""
 
     price: Real
     volume: Real
@@ -45,15 +45,15 @@ class Ends(NamedTuple):
 class CoarseStep(NamedTuple):
     first: Real  # step
     stop: Real
-    spread: Ends  # the weights of the leg's own normals
+    spread: Ends  # the weights of its own normals
     decay: Real  # of the volume's state
-    top: Real  # the furthest that the trend goes toward the rungs
+    top: Real  # the furthest that the trend goes toward the barriers
     safe_product: Real  # if the gaps at its ends multiply to more, a touch is as good as impossible
-    carries: Real  # whether the next leg's window reaches back into it
+    carries: Real  # whether the next one's window reaches back into it
 
 
 class BridgeWeights(NamedTuple):
-    """A step's normal, given what its leg still has to add."""
+    """A step's normal, given what its coarse step still has to add."""
 
     pull: Real
     own: Real
@@ -82,10 +82,10 @@ def blank_coarse_step(real: Any) -> CoarseStep:
 
 
 class News(NamedTuple):
-    """What a step shows the rungs. All but the last are signed so that those lie above."""
+    """What a step shows the barriers. All but the last are signed so that those lie above."""
 
     level: Real  # far below, unless one is published and watched
-    hedged_up_to: Real  # the log price up to which rungs are hedged in this step
+    hedged_up_to: Real  # the log price up to which barriers are hedged in this step
     z: Real
     log_return: Real
 
@@ -106,7 +106,7 @@ def _near(limit: Real, start: Real, end: Real, coarse: CoarseStep) -> Real:
 def matters(
     limit: Real, start: Real, end: Real, beyond: Real, coarse: CoarseStep, after: CoarseStep
 ) -> Real:
-    """Log prices are signed so that the next rung, at `limit`, lies above."""
+    """Log prices are signed so that the next barrier, at `limit`, lies above."""
     return _near(limit, start, end, coarse) | (
         (coarse.carries > 0) & _near(limit, end, beyond, after)
     )

@@ -74,7 +74,7 @@ def _date(cell: str, order: str) -> date:
     found = times(_column([cell]), Reader(date_order=None if cell.isdigit() else order))
     if not found.dated:
         raise JobError("no date")
-    start = datetime.fromisoformat("1970-01-01T00:00" + "Z" * found.utc)
+    start = datetime.fromisoformat("1970-01-01T00:00Z" if found.utc else "1970-01-01")
     moment = start + timedelta(microseconds=int(found.values[0]) // 1000)
     return moment if re.search(r"\d:\d| \d\d\.\d\d$", cell) or moment.hour else moment.date()
 

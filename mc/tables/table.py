@@ -112,7 +112,7 @@ def text(value: Any) -> str:
         if value.is_integer() and abs(value) < 1e19:
             return str(int(value))
         # With exactly three decimals, the point could pass for a thousands mark.
-        return str(value) + "0" * bool(re.search(r"\.\d{3}$", str(value)))
+        return f"{value}0" if re.search(r"\.\d{3}$", str(value)) else str(value)
     return str(value).strip()
 
 

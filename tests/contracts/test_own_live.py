@@ -90,7 +90,7 @@ def test_the_past_counts_by_its_volume_and_bumps_leave_it_alone():
     case = live(Vwap(start=START, expiry=EXPIRY)).replace(market={"rate": 0})
     known = BARS[BARS["Datetime"] < "2024-03-28 10:20"]
     past, spot = known[known["Datetime"] >= START], known["Close"].iloc[-1]
-    # Four days have gone but for 16 2/3 quarter-hours. Good Friday is closed, and three days follow.
+    # Today has 16 2/3 quarter-hours left. Good Friday is closed, and three days follow.
     ahead = (50 / 3 + 60) * 3 * known["Volume"].mean()
     share = ahead / (ahead + past["Volume"].sum())
     expected = share * spot + (1 - share) * np.average(past["Close"], weights=past["Volume"])

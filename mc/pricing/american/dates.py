@@ -60,7 +60,7 @@ def _on_steps(job: Job, scenario: Scenario, count: int, layer: float | None) -> 
 
 
 def _step_count(wanted: float, dates: int) -> int:
-    """The ladder's first with so many steps, raised so that the dates end steps."""
+    """The first usual count of at least so many steps, raised so that the dates end steps."""
     steps: int = next((steps for steps in STEP_COUNTS if steps >= wanted), STEP_COUNTS[-1])
     return dates * math.ceil(steps / dates)
 

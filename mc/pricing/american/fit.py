@@ -109,7 +109,7 @@ def _regress(
     terms: steps.Terms,
     flows: Array,
 ) -> None:
-    """What the flows add to the guide: a linear spline in the spot, and ramps in the WMAs."""
+    """What the flows add to the proxy: a linear spline in the spot, and ramps in the WMAs."""
     policy, scenario, on_wma = holder.policy, paths.sampler.scenario, holder.monitoring == "wma"
     curves, cell = policy.curves[index], locate(now.log_return, policy.axis)
     proxy, prices = line(curves, PROXY, cell, now.spot), scenario.spot * np.exp(policy.axis.nodes())

@@ -29,9 +29,9 @@ from mc.simulation.sampler import Sampler
 from paths import normals
 from paths.volume import volume_rule
 
-# Paths for the fit. Beside the guide, only a WMA or a path's memory leave much to learn.
+# Paths for the fit. Beside the proxy, only a WMA or a path's memory leave much to learn.
 FIT_PATHS, MORE_FIT_PATHS, FIT_STEPS = 2**11, 2**13, 2**26
-UNFITTED = 0.25  # of a step's move: about the most that the guide alone leaves to a fit
+UNFITTED = 0.25  # of a step's move: about the most that the proxy alone leaves to a fit
 REFIT = 2**50  # path numbers between two fits that must be independent
 
 
@@ -89,7 +89,7 @@ class American:
         return None if self._constant else boundary(self._holder, self.scenario)
 
     def shortfall(self, price: float) -> float:
-        """What a fit that was cut short may have lost. On the spot, the guide needs no fit."""
+        """What a fit that was cut short may have lost. On the spot, the proxy needs no fit."""
         scenario = self.scenario
         if not (self.cut_short and (self._holder.monitoring == "wma" or scenario.memory)):
             return 0.0

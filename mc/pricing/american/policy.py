@@ -108,7 +108,7 @@ class PolicyContract(StockLike):
         paid = table.delay * scenario.discount
         fresh = paid * (table.exercise & ~np.r_[stale[1:], False])
         level = self._level(scenario, table)
-        at_hit = option.rebate * (option.paid_at_hit and not option.knock_in)
+        at_hit = option.rebate if option.paid_at_hit and not option.knock_in else 0.0
         terms = steps.Terms(
             pay=steps.Payment(
                 sign=option.sign,
@@ -117,7 +117,7 @@ class PolicyContract(StockLike):
                 looks=(table.looks & ~table.watched)[1:],
                 knocks_out=not option.knock_in,
                 at_hit=at_hit + level.on_entry * level.delay * option.intrinsic(option.barrier),
-                later=(option.rebate - at_hit) * paid[-1] * (not option.knock_in),
+                later=0.0 if option.knock_in else (option.rebate - at_hit) * paid[-1],
                 fresh=fresh[1:],
                 stale=(paid * stale)[1:],
                 escape=table.escapes * table.delay[1:],

@@ -1,6 +1,6 @@
 """The same option on the spot, by its PDE on the simulation's own dates.
 
-It is the first term of the regression and the source of the hedges. A poor guide would cost speed
+It is the first term of the regression and the source of the hedges. A poor proxy would cost speed
 and leave a wider gap between the bounds, but they would still be bounds.
 """
 
