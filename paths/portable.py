@@ -8,10 +8,12 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 Real: TypeAlias = Any  # a float32 or float64, or an array of them
 Word: TypeAlias = Any  # 32 random bits
-Array: TypeAlias = Any
+Array: TypeAlias = Any  # of NumPy, of CuPy or inside a kernel; or one number that stands for all
+HostArray: TypeAlias = NDArray[Any]  # NumPy's, in code that is neither compiled nor sent to a GPU
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REGISTRY: list[Callable[..., Any]] = []

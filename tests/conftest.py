@@ -10,6 +10,31 @@ from paths.devices import NoGpuError, require_gpus
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
+# The folders and files of `pytest -m quick`.
+QUICK = (
+    "analysis/test_implied.py",
+    "contracts/test_controls.py",
+    "contracts/test_indonesian.py",
+    "contracts/test_kodi.py",
+    "estimators/",
+    "jobs/test_job.py",
+    "market/test_history.py",
+    "market/test_meanings.py",
+    "market/test_replay.py",
+    "models/test_curves.py",
+    "paths/",
+    "reference/test_american_reference.py",
+    "reference/test_reference.py",
+    "simulation/",
+    "tables/",
+    "test_public_names.py",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(QUICK):
+        item.add_marker("quick")
+
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu"):

@@ -89,7 +89,7 @@ def library_on_a_stream():
 def doctor():
     import fake_cupy
 
-    from mc.cli import doctor
+    from mc.cli import checkup as doctor
 
     fake_cupy.reset(gpus=1)
     probe = doctor.PROBE.replace(schedule={"days": 1}, simulation={"paths": 64})

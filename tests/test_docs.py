@@ -51,3 +51,17 @@ def test_the_manuals_links_lead_somewhere(page):
         if anchor:
             headings = re.findall("^#+ (.*)", target.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+
+
+def test_the_architecture_page_names_real_files_and_functions():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    places = re.findall(r"`((?:mc|paths|estimators|tests)/[\w/.]*)`(?:, `(\w+)`)?", page)
+    assert len(places) > 30
+    for file, function in places:
+        assert (ROOT / file).exists()
+        assert not function or f"def {function}(" in (ROOT / file).read_text()
+
+
+def test_the_manuals_own_model_gives_what_it_says(capsys):
+    exec(EXAMPLES["models-0"], {"__name__": "example"})
+    assert float(capsys.readouterr().out) == pytest.approx(10.4506, abs=0.025)

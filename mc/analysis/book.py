@@ -250,8 +250,8 @@ def _record(priced: Priced | JobError, greeks: bool, client: Any) -> Record:
         for name in NAMES:
             greek = getattr(found, name)
             record |= {name: greek.value, f"{name}_std_error": greek.std_error}
-    error = "stopped short of its target; raise simulation.max_seconds" if late else ""
-    return record | {"error": error}
+    fault = "stopped short of its target; raise simulation.max_seconds" if late else ""
+    return record | {"error": fault}
 
 
 def _total_error(found: list[Record], shares: list[float]) -> float:

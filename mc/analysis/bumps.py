@@ -12,7 +12,7 @@ from mc.contracts.base import counted_dates
 from mc.jobs.job import with_keys
 from mc.models.lognormal import drift_layer
 from mc.pricing.resolve import ResolvedJob, scenario_of
-from paths.portable import Array
+from paths.portable import HostArray
 
 # Bumps are wide, because a payoff that jumps makes narrow ones noisy.
 SPOT = 0.2  # of the life's deviation
@@ -34,7 +34,7 @@ class Difference(NamedTuple):
     """A Greek as a weighted sum of prices."""
 
     moves: list[Move]
-    weights: Array
+    weights: HostArray
     unit: float  # the Greek of a price of 1 that changes over the key's natural range
     order: int = 1
     stencil: Stencil | None = None  # None if the difference is itself what is asked for

@@ -22,7 +22,7 @@ from mc.pricing.run import batches
 from mc.simulation.blas import one_blas_thread
 from mc.simulation.sampler import BLOCK, MIN_SAMPLES
 from mc.validation.errors import BackendError, stopped_by
-from paths.portable import Array
+from paths.portable import HostArray
 
 # The noise that each Greek aims at, as a share of its value.
 AIMS = {"delta": 0.0025, "gamma": 0.025, "vega": 0.005, "theta": 0.015, "rho": 0.005}
@@ -248,7 +248,7 @@ class _Run:
         biases = self._biases(difference, prices)
         return _Figure(float(weights @ prices), math.hypot(seen, unseen), *biases)
 
-    def _biases(self, difference: Difference, prices: Array) -> tuple[float, float]:
+    def _biases(self, difference: Difference, prices: HostArray) -> tuple[float, float]:
         markets, stencil, base = self._markets, difference.stencil, self._markets.base
         pricings = [markets.pricings[move] for move in difference.moves]
         price, rough = self.estimate(BASE).mean, float(np.linalg.norm(difference.weights))

@@ -15,7 +15,7 @@ from mc.jobs.result import Result
 from mc.tables.writing import whole_file
 from mc.validation.errors import JobError
 from mc.validation.text import printable
-from paths.portable import Array
+from paths.portable import HostArray
 
 try:
     from matplotlib import colormaps, rc_context
@@ -94,8 +94,8 @@ def swept(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
         )
         names = [f"{_name(keys[-1])} {x}".removesuffix(".0") for x in second]
         if cases > 1 or not second:
-            names.insert(0, case)
-        _curve(axes[0], rows, keys[0], " " + ", ".join(map(str, names)), shade, len(curves) == 1)
+            names.insert(0, str(case))
+        _curve(axes[0], rows, keys[0], " " + ", ".join(names), shade, len(curves) == 1)
     if gaps:
         rows = curves[0][1]
         gap, low, high = (rows["reference"] - rows[x] for x in ("price", "ci_high", "ci_low"))
@@ -210,7 +210,7 @@ def _path(axes: Any, sample: "Sample", number: int, first: int) -> None:
 
 
 @_styled
-def event_times(edges: Array, shares: dict[str, Array], unit: str) -> Figure:
+def event_times(edges: HostArray, shares: dict[str, HostArray], unit: str) -> Figure:
     axes, below = _axes(unit, "Share of all paths", 3.2), np.zeros(len(edges) - 1)
     for name, share in shares.items():
         label = f"{name}: {share.sum():.1%}"
@@ -224,7 +224,7 @@ def event_times(edges: Array, shares: dict[str, Array], unit: str) -> Figure:
 
 
 @_styled
-def normality(returns: Array) -> Figure:
+def normality(returns: HostArray) -> Figure:
     axes = _axes("Quantile of the normal law", "Log return", 4.6)
     quantiles = ndtri((np.arange(len(returns)) + 0.5) / len(returns))
     axes.plot(quantiles, np.sort(returns), "o", markersize=3, label="Returns", rasterized=True)

@@ -12,19 +12,19 @@ from mc.pricing.run import PricingRun
 from mc.pricing.sampling import choose_sampler
 from mc.simulation.sampler import Sampler
 from mc.simulation.stored import StoredPaths
-from paths.portable import Array
+from paths.portable import HostArray
 
 PATHS, LEAST_STEPS = 6, 240
 PERIODS, MOST_SAMPLES, MOST_STEPS = 26, 2**14, 2**24  # for the times of events
 
 
 class Sample(NamedTuple):
-    times: Array
+    times: HostArray
     unit: str
-    spots: Array  # paths x times
-    levels: Array  # paths x publications
-    published: Array  # their places among the times
-    ends: Array  # the place at which each path's contract ends
+    spots: HostArray  # paths x times
+    levels: HostArray  # paths x publications
+    published: HostArray  # their places among the times
+    ends: HostArray  # the place at which each path's contract ends
     is_wma: bool
 
 
@@ -60,7 +60,7 @@ def some_paths(sampler: Sampler) -> Sample:
     )
 
 
-def event_times(sampler: Sampler) -> tuple[Array, dict[str, Array], str]:
+def event_times(sampler: Sampler) -> tuple[HostArray, dict[str, HostArray], str]:
     """The edges of some periods, each event's probability in each, and the unit of time."""
     times, unit = _clock(sampler)
     steps, days = len(times) - 1, sampler.scenario.grid.days
@@ -79,7 +79,7 @@ def event_times(sampler: Sampler) -> tuple[Array, dict[str, Array], str]:
         so_far.append(
             {name: x.mean() for name, x in sampler.contract.events(state, sampler.scenario).items()}
         )
-    shares: dict[str, Array] = {}
+    shares: dict[str, HostArray] = {}
     for name in so_far[0]:
         share = np.diff([0, *(each[name] for each in so_far)])
         if share.min() > -1e-6 and share.any() and name != "neither":
@@ -88,7 +88,7 @@ def event_times(sampler: Sampler) -> tuple[Array, dict[str, Array], str]:
     return times[edges], shares, unit
 
 
-def _clock(sampler: Sampler) -> tuple[Array, str]:
+def _clock(sampler: Sampler) -> tuple[HostArray, str]:
     grid, contract = sampler.scenario.grid, sampler.contract
     if contract.life is None:
         return grid.clock * grid.hours.days_per_year, "Trading days"

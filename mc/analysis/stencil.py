@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paths.portable import Array
+from paths.portable import HostArray
 
 POINTS = 5
 SLOWEST, FASTEST = 1.0, 0.4  # how each further difference is taken to shrink
@@ -28,15 +28,15 @@ class Stencil(NamedTuple):
         return cls(size, POINTS - 1 - int(min(room_above / size, 2)))
 
     @property
-    def offsets(self) -> Array:
+    def offsets(self) -> HostArray:
         return np.arange(POINTS) - self.below
 
-    def weights(self, order: int) -> Array:
+    def weights(self, order: int) -> HostArray:
         """Of the prices, in the derivative of the quartic through them."""
         powers = np.vander(self.offsets, increasing=True)
-        return math.factorial(order) * np.linalg.inv(powers)[order] / self.size**order
+        return np.asarray(math.factorial(order) * np.linalg.inv(powers)[order] / self.size**order)
 
-    def bias(self, order: int, prices: Array, kinked: bool = False) -> float:
+    def bias(self, order: int, prices: HostArray, kinked: bool = False) -> float:
         """The terms that the quartic leaves out, judged by how its own terms fall off."""
         second, third, fourth = (float(np.abs(np.diff(prices, n)).max()) for n in (2, 3, 4))
         if not third:

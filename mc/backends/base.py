@@ -10,7 +10,7 @@ from mc.simulation.sampler import BLOCK
 
 
 class Backend(Protocol):
-    """Made for one set of shared paths, with its kernel compiled, so that the clock need not count that."""
+    """Made for one `SharedPaths`, with its kernel compiled, so that the clock leaves that out."""
 
     name: str
     notes: list[str]

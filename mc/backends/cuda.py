@@ -50,7 +50,7 @@ class Device:
             return self._in_launches(samples)
 
     def check(self) -> None:
-        """Raise unless both the kernel and the array code agree with the CPU's, on these samplers."""
+        """Raise unless the kernel and the array code agree with the CPU's, on these samplers."""
         samples = range(BLOCK // 8)
         failed = (
             f"GPU {self.gpu.number} failed its self-check: {{}} differ from the CPU's; {REPORT}"

@@ -149,7 +149,7 @@ def calibrate(file: Path, toml: bool, plot: Path | None, as_json: bool, **flags:
 @json_option
 def doctor(scheduler: str | None, as_json: bool) -> None:
     """Check and time each back end, for a bug report."""
-    from mc.cli.doctor import examine
+    from mc.cli.checkup import examine
     from mc.jobs import summary
 
     report = examine(scheduler)

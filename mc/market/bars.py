@@ -14,7 +14,7 @@ from mc.tables.options import Reader, option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 MANY_REPEATS, MANY_CLASHES = 0.1, 0.05  # shares of the rows
 RUNS, RUN_LENGTH = 20, 2500  # of rows, that are searched for repeats
@@ -53,7 +53,7 @@ def without_repeats(tape: Tape, options: Reader) -> Tape:
     return without(tape, _repeats(tape), "repeats another row")
 
 
-def _repeats(tape: Tape) -> Array:
+def _repeats(tape: Tape) -> HostArray:
     same_time, repeats = tape.starts[1:] == tape.starts[:-1], np.zeros(len(tape), bool)
     if same_time.any():
         tied = np.flatnonzero(np.r_[same_time, False] | np.r_[False, same_time])
@@ -106,7 +106,7 @@ def without_fillers(tape: Tape) -> Tape:
     return replace(tape, values=tape.values | {"volume": np.nan_to_num(tape.values["volume"])})
 
 
-def _moved(tape: Tape) -> Array:
+def _moved(tape: Tape) -> HostArray:
     """Within the bar, or since the one before; but not by a leap that no trade bears out."""
     close, traded = tape.close, tape.values["volume"] > 0
     others = [tape.values[role] for role in ("open", "high", "low") if role in tape.values]
@@ -116,4 +116,4 @@ def _moved(tape: Tape) -> Array:
         np.maximum.accumulate(np.where(traded, np.arange(len(close)), traded.argmax()))
     ]
     plausible = (close > last_trade / np.exp(SPLIT)) & (close < last_trade * np.exp(SPLIT))
-    return np.any(differs, axis=0) & plausible
+    return np.asarray(np.any(differs, axis=0) & plausible)

@@ -20,7 +20,7 @@ from mc.market.tape import Tape
 from mc.market.whittle import memory
 from mc.simulation.blas import one_blas_thread
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 NO_MEMORY = {"hurst": 0.5, "alpha": 1.0, "beta": 0.0}
 
@@ -58,7 +58,7 @@ class Calibration(Displayed):
     std_errors: dict[str, Any]  # of all the above, in the same shape
     normality: dict[str, Any]
     returns: int
-    log_returns: Array = field(repr=False, compare=False)  # that were tested for normality
+    log_returns: HostArray = field(repr=False, compare=False)  # that were tested for normality
     start: str
     end: str
     excluded: list[dict[str, Any]]  # each a reason, and its dates
@@ -208,7 +208,7 @@ def _dropped(tape: Tape, first: date, last: date) -> list[Excluded]:
 
 
 def _memory(
-    moves: Returns, trading: Array, volatility: Fitted, night: Fitted | None, notes: list[str]
+    moves: Returns, trading: HostArray, volatility: Fitted, night: Fitted | None, notes: list[str]
 ) -> dict[str, Any]:
     step = 1 if moves.daily else moves.days[~moves.night].sum() / max(len(trading), 1)
     # Scaled up, so that the hours of trading carry the night's variance too.
@@ -222,7 +222,7 @@ def _memory(
     return {"hurst": found.hurst, "mfbm": found.mixed or plain}
 
 
-def _normality(returns: Array) -> dict[str, Any]:
+def _normality(returns: HostArray) -> dict[str, Any]:
     """Jarque and Bera's test."""
     if len(returns) < 8 or not returns.std():
         return dict.fromkeys(("skewness", "excess_kurtosis", "p_value", "normal"))

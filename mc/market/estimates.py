@@ -10,7 +10,7 @@ from mc.market.tape import MINUTE, Tape
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
 from paths.hours import clock
-from paths.portable import Array
+from paths.portable import HostArray
 
 
 class Variation(NamedTuple):
@@ -56,8 +56,8 @@ def variation(moves: Returns) -> Variation:
 
 
 def _day_and_night(
-    by_day: Array, days: Array, at_night: Array, lost: Array, nights: Array
-) -> tuple[Array, Array]:
+    by_day: HostArray, days: HostArray, at_night: HostArray, lost: HostArray, nights: HostArray
+) -> tuple[HostArray, HostArray]:
     """The variance of a day's trading and of a night. A night's return may hold `lost` trading."""
     night = np.where(days > 0, at_night - by_day / days * lost, 0).clip(0)
     return (by_day + at_night - night) / (days + lost), night / np.maximum(nights, 1)
@@ -75,7 +75,7 @@ def exchange_volatility(tape: Tape) -> Fitted | None:
     return jackknife(lambda variances, means, n: 100 * np.sqrt(variances / n) / (means / n), *terms)
 
 
-def step_volumes(tape: Tape) -> Array | None:
+def step_volumes(tape: Tape) -> HostArray | None:
     """In each of the tape's steps, or NaN where it does not cover one. None if it cannot say."""
     steps = tape.steps
     if "volume" not in tape.values or (tape.length and steps.hours.step * MINUTE % tape.length):

@@ -10,7 +10,7 @@ from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
 from mc.validation.errors import JobError
 from paths.hours import HOURS, JSX_2004, Hours, clock, spans
-from paths.portable import Array
+from paths.portable import HostArray
 
 REFUSED, NOTED = 0.5, 0.02  # shares of the rows that lie outside
 SAMPLE = 5000  # rows that other hours are tried on
@@ -75,7 +75,7 @@ def check_hours(tape: Tape, zone: str | None) -> None:
     tape.notes.append(f"{cause}, and count in no WMA. If that is not meant, {advice}.")
 
 
-def _advice(moments: Array, tape: Tape, zone: str | None, inside: float) -> str:
+def _advice(moments: HostArray, tape: Tape, zone: str | None, inside: float) -> str:
     """Times with no zone of their own are tried as each exchange's, and as UTC."""
     walls = shifted(moments, "UTC", zone or "UTC")
     fits = []
@@ -102,7 +102,7 @@ def _advice(moments: Array, tape: Tape, zone: str | None, inside: float) -> str:
     )
 
 
-def _fit(walls: Array, hours: Hours, length: int) -> tuple[float, float]:
+def _fit(walls: HostArray, hours: Hours, length: int) -> tuple[float, float]:
     minutes, weekdays = walls % DAY // MINUTE, (walls // DAY + 3) % 7
     trading = np.zeros((7, 24 * 60 + 1), bool)
     for weekday, sessions in enumerate(hours.sessions):

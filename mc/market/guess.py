@@ -8,7 +8,7 @@ from mc.tables.numbers import readings
 from mc.tables.options import option
 from mc.tables.table import Table
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 CLOCK = r"\d\d?:\d\d.*|\d\d?\.\d\d\.\d\d"
 EPOCH = r"\d{9,19}([.,]\d+)?"
@@ -29,7 +29,7 @@ def _looks(table: Table, index: int, pattern: str) -> bool:
     return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > len(sample)
 
 
-def _first_values(table: Table, index: int) -> Array:
+def _first_values(table: Table, index: int) -> HostArray:
     column = table.column(index)
     read = readings(column._replace(cells=column.cells[:ROWS].cast("string").fill_null("")))
     mark = max(read.fits, key=lambda mark: read.fits[mark].sum())
@@ -73,7 +73,7 @@ def _has_marks(table: Table, index: int) -> bool:
     return not _looks(table, index, r"[34]\d{4}[.,]\d+")  # which may as well be a price
 
 
-def _rank_as_epoch(values: Array) -> tuple[bool, ...]:
+def _rank_as_epoch(values: HostArray) -> tuple[bool, ...]:
     gaps, digits = np.diff(values), len(f"{np.nanmax(values, initial=1):.0f}")
     seconds = values / 1000 ** max((digits - 9) // 3, 0)
     plausible = bool(((seconds > 3e8) & (seconds < 2.5e9)).all())  # the years 1980 to 2050
@@ -114,7 +114,7 @@ def numbers(table: Table, taken: dict[str, int]) -> dict[str, int]:
     return found | _trade_among(later if len(later) > 1 or not columns else columns, later)
 
 
-def _bar_among(columns: dict[int, Array]) -> dict[str, int]:
+def _bar_among(columns: dict[int, HostArray]) -> dict[str, int]:
     """The high and the low are known by their values, and the open comes before the close."""
     places = list(columns)[:4]
     values = np.array([columns[n] for n in places])
@@ -127,7 +127,7 @@ def _bar_among(columns: dict[int, Array]) -> dict[str, int]:
     return {}
 
 
-def _trade_among(columns: dict[int, Array], after_time: dict[int, Array]) -> dict[str, int]:
+def _trade_among(columns: dict[int, HostArray], after_time: dict[int, HostArray]) -> dict[str, int]:
     columns = {n: values for n, values in columns.items() if not _is_counter(values)} or after_time
     steady = [n for n, values in columns.items() if not _leaps(values)] or list(columns)[:1]
     if not steady:
@@ -139,7 +139,7 @@ def _trade_among(columns: dict[int, Array], after_time: dict[int, Array]) -> dic
     return {"price": steady[0]} | _volume_among(others, prices)
 
 
-def _volume_among(columns: dict[int, Array], prices: Array) -> dict[str, int]:
+def _volume_among(columns: dict[int, HostArray], prices: HostArray) -> dict[str, int]:
     """The first that is no VWAP, adjusted close or id."""
     places = [
         n
@@ -149,24 +149,24 @@ def _volume_among(columns: dict[int, Array], prices: Array) -> dict[str, int]:
     return {"volume": places[0]} if places else {}
 
 
-def _leaps(values: Array) -> bool:
+def _leaps(values: HostArray) -> bool:
     """Volumes leap from row to row, and prices do not."""
     return bool((np.abs(np.diff(values)) > 0.3 * values[1:]).sum() > len(values) / 5)
 
 
-def _is_near(values: Array, prices: Array) -> bool:
+def _is_near(values: HostArray, prices: HostArray) -> bool:
     near = np.abs(values - prices) <= prices / 20
     return bool(near.any() and (near | (values == 0)).mean() > 0.9)
 
 
-def _follows(values: Array, prices: Array) -> bool:
+def _follows(values: HostArray, prices: HostArray) -> bool:
     """At another level, as a close that is adjusted for splits does."""
     with np.errstate(all="ignore"):
         apart, moves = np.abs(np.diff(np.log([values / prices, prices])))
     return bool(len(moves) and np.median(apart) < np.median(moves) / 2)
 
 
-def _is_counter(values: Array) -> bool:
+def _is_counter(values: HostArray) -> bool:
     """An id rises in every row, and by little beside its size."""
     gaps = np.diff(values)
     steady = (gaps > 0).all() or (gaps < 0).all()

@@ -12,7 +12,7 @@ from mc.market.tape import Tape, listed
 from mc.tables.numbers import distinct
 from mc.tables.options import option
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 REGULAR_BOARDS = {"RG", "REG", "REGULAR", "REGULER"}
 OTHER_BOARDS = {"NG", "NEG", "NEGO", "NEGOTIATED", "NEGOSIASI", "TN", "TUNAI", "CASH", "TS"}
@@ -139,7 +139,7 @@ def _how_to_choose(name: str, values: set[str]) -> str:
     )
 
 
-def refuse_groups_at_different_prices(rows: Rows, tape: Tape, places: Array) -> None:
+def refuse_groups_at_different_prices(rows: Rows, tape: Tape, places: HostArray) -> None:
     """`places` are those of the tape's first rows in the table."""
     with np.errstate(all="ignore"):
         logs = np.log(tape.close[: len(places)])

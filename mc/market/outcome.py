@@ -11,7 +11,7 @@ from mc.market.publications import windows
 from mc.market.tape import Tape, listed, nanoseconds
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 from paths.timetable import steps_on
 
 
@@ -57,10 +57,12 @@ def outcome(
     return Outcome("expired", tape.time(close).isoformat(), level, payoff, knocked_in)
 
 
-def _looks(contract: CallOrPut, tape: Tape) -> tuple[Array, Array, Array]:
+def _looks(contract: CallOrPut, tape: Tape) -> tuple[HostArray, HostArray, HostArray]:
     """When the contract looks at the market, what it sees, and how far that went since."""
     if contract.monitoring == "continuous" or tape.kind == "daily":
-        extreme: Array = tape.values.get("high" if contract.option.side > 0 else "low", tape.close)
+        extreme: HostArray = tape.values.get(
+            "high" if contract.option.side > 0 else "low", tape.close
+        )
         return tape.ends, tape.close, np.where(np.isnan(extreme), tape.close, extreme)
     steps = tape.steps
     if contract.monitoring == "wma":

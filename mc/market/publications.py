@@ -7,27 +7,27 @@ import numpy as np
 from mc.market.tape import MINUTE, Tape, sums
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 from paths.timetable import Steps
 
 
 class Windows(NamedTuple):
     """Its arrays hold a value for each publication."""
 
-    opens: Array  # in seconds since 1970, UTC
-    closes: Array
-    rows: Array
-    turnover: Array
-    volume: Array
+    opens: HostArray  # in seconds since 1970, UTC
+    closes: HostArray
+    rows: HostArray
+    turnover: HostArray
+    volume: HostArray
 
     @property
-    def wma(self) -> Array:
+    def wma(self) -> HostArray:
         """An empty window repeats the last one. NaN before the first trade."""
         traded = self.volume > 0
         fresh = np.divide(self.turnover, self.volume, np.full(len(traded), np.nan), where=traded)
-        return fresh[np.maximum.accumulate(np.arange(len(traded)) * traded)]
+        return np.asarray(fresh[np.maximum.accumulate(np.arange(len(traded)) * traded)])
 
-    def where(self, kept: Array) -> "Windows":
+    def where(self, kept: HostArray) -> "Windows":
         return Windows(*(each[kept] for each in self))
 
 

@@ -17,11 +17,11 @@ from mc.tables.times import DAY
 from mc.tables.zones import shifted
 from mc.validation.errors import JobError
 from paths.hours import Hours
-from paths.portable import Array
+from paths.portable import HostArray
 
 
 class Timing(NamedTuple):
-    moments: Array  # oldest first; in UTC, unless they are whole days
+    moments: HostArray  # oldest first; in UTC, unless they are whole days
     order: Any  # of the table's rows that gives that: a slice, or their places
     whole_days: bool
     zone: str | None  # in which they were read, if they had none of their own
@@ -105,7 +105,7 @@ def _cleaned(rows: Rows, tape: Tape, timing: Timing) -> Tape:
         tape = bars.as_bars(tape, rows.when.name, rows.options)
     tape = bars.without_fillers(tape)
     tape = without(tape, ~((tape.close > 1e-12) & (tape.close < 1e15)), "impossible price")
-    kept: dict[str, Array] = {
+    kept: dict[str, HostArray] = {
         role: tape.values[role] for role in ("close", "volume") if role in tape.values
     }
     for role in set(values.RANGE) & tape.values.keys():  # a 0 there means unknown

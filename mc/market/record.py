@@ -17,7 +17,7 @@ from mc.models.scenario import Record, Scenario
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
 from paths.grid import GAP, SECONDS_PER_YEAR, Grid, dated_grid
-from paths.portable import Array
+from paths.portable import HostArray
 from paths.volume import volume_rule
 
 ANY_VOLATILITY = 0.3  # the past does not depend on it, but a rule's terms may divide by it
@@ -60,7 +60,7 @@ def _require_fine_enough(job: Job, tape: Tape) -> None:
         raise JobError(f"{tape.name}: it gives no WMA, for {tape.why_no_volume}")
 
 
-def _traded(tape: Tape, grid: Grid, times: Array) -> tuple[Array, Array]:
+def _traded(tape: Tape, grid: Grid, times: HostArray) -> tuple[HostArray, HostArray]:
     """Each step's shares and turnover. A trade on the line between two counts in the later."""
     trading, volume = grid.slot != GAP, tape.values["volume"]
     closes_day = np.r_[np.diff(grid.settles[1:]) > 0, True][trading]

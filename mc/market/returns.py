@@ -15,7 +15,7 @@ from mc.tables.options import option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 MIN_RETURNS = 20
 MANY_GAPS = 0.1  # of the nights
@@ -24,9 +24,9 @@ HOLE = 10  # trading days: a longer gap is no holiday that the calendar lacks
 
 
 class Returns(NamedTuple):
-    values: Array
-    days: Array  # of trading that each spans; a night has none of its own
-    night: Array
+    values: HostArray
+    days: HostArray  # of trading that each spans; a night has none of its own
+    night: HostArray
     daily: bool
     excluded: list[Excluded]
     tape: Tape  # without the corrupt rows
@@ -88,7 +88,7 @@ def returns(tape: Tape, holidays: Holidays, screened: bool, whole: Tape) -> Retu
     return Returns(*kept, daily, excluded, clean, week.days_per_year, notes)
 
 
-def _days_between(days: Array, week: FileWeek, holidays: Holidays) -> Array:
+def _days_between(days: HostArray, week: FileWeek, holidays: Holidays) -> HostArray:
     """The trading days that lie strictly between each day and the next."""
     closed = holidays.between(days[0].item(), days[-1].item())
     return np.busday_count(np.minimum(days[:-1] + 1, days[1:]), days[1:], week.open, closed)
@@ -112,11 +112,11 @@ def _sampled(tape: Tape) -> Tape:
     return replace(tape, starts=starts[first], length=length, values=values)
 
 
-def _daily_points(tape: Tape) -> tuple[Array, Array, Array]:
+def _daily_points(tape: Tape) -> tuple[HostArray, HostArray, HostArray]:
     return tape.close, tape.days, np.ones(len(tape))
 
 
-def _points(bars: Tape) -> tuple[Array, Array, Array]:
+def _points(bars: Tape) -> tuple[HostArray, HostArray, HostArray]:
     """Every close, and each day's open; with their days, and how much of those has passed."""
     hours, length = bars.hours, bars.length // SECOND
     begins = shifted(bars.starts, "UTC", hours.zone) % DAY // SECOND

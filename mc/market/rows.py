@@ -14,7 +14,7 @@ from mc.market.tape import Tape, listed
 from mc.tables.options import Reader, option
 from mc.tables.table import Column, Table, text
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 MOST_LISTED = 1000
 EVENT = r"(?i)divid|split|capital gain|bonus|配当|分割|배당"
@@ -52,7 +52,7 @@ class Rows:
         if others := [cell for cell, word in spellings.items() if word not in wanted]:
             self.drop(np.asarray(pc.is_in(cells, pa.array(others, cells.type))), reason)
 
-    def drop(self, bad: Array, reason: str) -> None:
+    def drop(self, bad: HostArray, reason: str) -> None:
         """Before the times are read."""
         if bad.any():
             cells = self.when.cells.take(np.flatnonzero(bad)[:MOST_LISTED]).to_pylist()
@@ -71,7 +71,7 @@ def spelling(cell: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", text(cell)).upper().split()).rstrip(".")
 
 
-def without(tape: Tape, bad: Array, reason: str) -> Tape:
+def without(tape: Tape, bad: HostArray, reason: str) -> Tape:
     """As `Rows.drop`, once the times are read."""
     if not bad.any():
         return tape
@@ -81,7 +81,7 @@ def without(tape: Tape, bad: Array, reason: str) -> Tape:
     return tape[~bad]
 
 
-def _record(report: dict[str, Any], reason: str, rows: Array, dates: list[str]) -> None:
+def _record(report: dict[str, Any], reason: str, rows: HostArray, dates: list[str]) -> None:
     entry = {"reason": reason, "count": len(rows), "rows": sorted(rows[:MOST_LISTED].tolist())}
     report["dropped"].append(entry | {"dates": dates[:MOST_LISTED]})
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.market.tape import Tape, listed
-from paths.portable import Array
+from paths.portable import HostArray
 
 SPLIT, SPLIT_SCORE = 0.35, 6  # a log return, and so many usual moves: 3 for 2 is 0.41
 SPIKE, DAILY_SPIKE, SPIKE_SCORE = 0.03, 0.1, 10
@@ -23,7 +23,7 @@ class Excluded(NamedTuple):
         return f"Left out of the estimates ({self.reason}): {listed(self.dates)}."
 
 
-def corrupt(tape: Tape) -> dict[str, Array]:
+def corrupt(tape: Tape) -> dict[str, HostArray]:
     """The suspect rows, by the reason."""
     values, close = tape.values, tape.close
     found = {"a price that leaps and comes back": _spikes(tape)}
@@ -43,12 +43,12 @@ def corrupt(tape: Tape) -> dict[str, Array]:
     return found
 
 
-def splits(returns: Array) -> Array:
+def splits(returns: HostArray) -> HostArray:
     """Whether each move is a split, or a change of units."""
     return _beyond(returns, returns, SPLIT, SPLIT_SCORE)
 
 
-def _spikes(tape: Tape) -> Array:
+def _spikes(tape: Tape) -> HostArray:
     """A running median follows a lasting step, but not a leap of up to two rows."""
     logs = np.log(tape.close)
     departures = logs - _running_median(logs)
@@ -57,17 +57,17 @@ def _spikes(tape: Tape) -> Array:
     return _beyond(departures, np.diff(logs, append=logs[-1]), least, SPIKE_SCORE)
 
 
-def _running_median(values: Array) -> Array:
+def _running_median(values: HostArray) -> HostArray:
     """Of five neighbours. SciPy 1.15.0's median filter would corrupt the memory."""
     padded = np.pad(values, 2, mode="edge")
     a, b, c, d, middle = (padded[n : n + len(values)] for n in (0, 1, 3, 4, 2))
     # Neither the least nor the greatest of four can be the median of five.
     one = np.maximum(np.minimum(a, b), np.minimum(c, d))
     other = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(middle, np.minimum(one, other), np.maximum(one, other))
+    return np.asarray(np.clip(middle, np.minimum(one, other), np.maximum(one, other)))
 
 
-def _beyond(moves: Array, returns: Array, least: float, score: float) -> Array:
+def _beyond(moves: HostArray, returns: HostArray, least: float, score: float) -> HostArray:
     found = np.abs(moves) > least
     places = np.flatnonzero(found)[:100_000]
     if len(places):

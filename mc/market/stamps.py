@@ -12,7 +12,7 @@ from mc.tables.table import Table
 from mc.tables.times import DAY, SECOND, Times, times
 from mc.validation.errors import JobError
 from mc.validation.section import ZONES
-from paths.portable import Array
+from paths.portable import HostArray
 
 PARTS = {"hour": (3600, 24), "minute": (60, 60), "second": (1, 61), "millisecond": (1e-3, 1000)}
 TIME_ROLES = ("datetime", "date", "time", "year", "hour")
@@ -71,7 +71,7 @@ def _from_clock_parts(
     columns = [table.column(roles[part]) for part in parts]
     if len(parts) == 1:  # so it may hold more than hours
         return times(columns[0], options, beside_date=True)
-    seconds = 0.0
+    seconds = np.zeros(len(table.rows))
     for part, column in zip(parts, columns, strict=True):
         mark = "comma" if "," in "".join(column.sample()) else "point"
         (values,), (unit, limit) = numbers([column], [], mark, [])[0], PARTS[part]
@@ -88,7 +88,7 @@ def zone_in(name: str) -> str | None:
     return words and ZONES.get(words[1].upper(), "UTC")
 
 
-def kind_of(moments: Array, at_midnight: bool, roles: dict[str, int]) -> Kind:
+def kind_of(moments: HostArray, at_midnight: bool, roles: dict[str, int]) -> Kind:
     """`moments` are in order."""
     gaps = np.diff(moments[:100_000])
     ranged = bool({"open", "high", "low"} & roles.keys())
@@ -99,7 +99,7 @@ def kind_of(moments: Array, at_midnight: bool, roles: dict[str, int]) -> Kind:
     return "bars" if ranged or (named and regular) else "trades"
 
 
-def bar_length(stamps: Array, options: Reader) -> int:
+def bar_length(stamps: HostArray, options: Reader) -> int:
     """The shortest gap between stamps that is at all common."""
     if options.bar_minutes:
         return round(options.bar_minutes * 60) * SECOND
@@ -121,7 +121,7 @@ def stamped_at(tape: Tape, name: str) -> tuple[str, bool]:
         steps.ends[np.roll(steps.run == 0, -1)] * SECOND,
     )
 
-    def count(absent: Array, present: Array) -> int:
+    def count(absent: HostArray, present: HostArray) -> int:
         return int((~np.isin(absent, stamps) & np.isin(present, stamps)).sum())
 
     end, start = count(opens, opens + tape.length), count(closes, closes - tape.length)

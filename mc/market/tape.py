@@ -15,7 +15,7 @@ from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
 from mc.validation.errors import JobError
 from paths.hours import Hours
-from paths.portable import Array
+from paths.portable import HostArray
 from paths.timetable import Steps, steps_on, trading_days
 
 MINUTE = 60 * SECOND
@@ -28,9 +28,11 @@ class Tape:
     """Trades or bars, oldest first. Times are nanoseconds since 1970, UTC."""
 
     kind: Kind
-    starts: Array
+    starts: HostArray
     length: int  # of a bar; a daily one runs from midnight to the close
-    values: dict[str, Array]  # the close and, where the file has them, open, high, low and volume
+    values: dict[
+        str, HostArray
+    ]  # the close and, where the file has them, open, high, low and volume
     hours: Hours
     report: dict[str, Any]  # how the file was understood
     notes: list[str]
@@ -41,7 +43,7 @@ class Tape:
         return len(self.starts)
 
     @cached_property
-    def ends(self) -> Array:
+    def ends(self) -> HostArray:
         if self.kind == "daily" and self.hours.real:  # each day has its own close
             days = map(self.hours.sessions_on, self.days.tolist())
             return self.starts + [day[-1][1] * MINUTE if day else self.length for day in days]
@@ -52,11 +54,11 @@ class Tape:
         return Path(self.report["file"]).name
 
     @property
-    def close(self) -> Array:
+    def close(self) -> HostArray:
         return self.values["close"]
 
     @property
-    def typical(self) -> Array:
+    def typical(self) -> HostArray:
         """The price at which a row's volume counts."""
         if {"high", "low"} <= self.values.keys():
             mean = (self.values["high"] + self.values["low"] + self.close) / 3
@@ -64,7 +66,7 @@ class Tape:
         return self.close
 
     @cached_property
-    def days(self) -> Array:
+    def days(self) -> HostArray:
         """Each row's day at the exchange."""
         return (shifted(self.starts, "UTC", self.hours.zone) // DAY).view("M8[D]")
 
@@ -80,7 +82,7 @@ class Tape:
         """Of the days that have rows."""
         return steps_on(self.dates, self.hours)
 
-    def __getitem__(self, rows: Array) -> "Tape":
+    def __getitem__(self, rows: HostArray | slice) -> "Tape":
         values = {name: column[rows] for name, column in self.values.items()}
         return replace(self, starts=self.starts[rows], values=values)
 
@@ -90,7 +92,9 @@ class Tape:
             if max(first, self.dates[0]) <= day <= self.dates[-1]:
                 raise JobError(f"{self.name}: {message}")
 
-    def between(self, opens: Array, closes: Array, auction: Array = False) -> tuple[Array, Array]:
+    def between(
+        self, opens: HostArray, closes: HostArray, auction: HostArray | bool = False
+    ) -> tuple[HostArray, HostArray]:
         """The first row that lies wholly inside each span of seconds, and the one past the last.
 
         Both ends count. With the `auction`, so does the next minute, or the bar that holds it.
@@ -101,7 +105,7 @@ class Tape:
             np.searchsorted(self.ends, closes * SECOND + extra, "right"), first
         )
 
-    def in_steps(self, values: Array) -> Array:
+    def in_steps(self, values: HostArray) -> HostArray:
         """Their sum in each step. A trade on the line between two counts in the later."""
         first, stop = self.between(self.steps.begins, self.steps.ends, self.steps.closes_day)
         return sums(values, first, np.minimum(stop, np.r_[first[1:], len(self)][: len(stop)]))
@@ -121,7 +125,7 @@ def nanoseconds(moment: datetime) -> int:
     return 1000 * ((moment - EPOCH) // timedelta(microseconds=1))
 
 
-def sums(values: Array, first: Array, stop: Array) -> Array:
+def sums(values: HostArray, first: HostArray, stop: HostArray) -> HostArray:
     """Of values[first:stop], each by itself: differences of running sums would lose digits."""
     if not len(first):
         return np.zeros(0)

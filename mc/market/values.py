@@ -12,14 +12,14 @@ from mc.tables.numbers import numbers
 from mc.tables.options import option
 from mc.tables.table import UNWORKED_FORMULA
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 RANGE = "open", "high", "low"
 SAMPLE = 100_000  # rows that a check looks at first
 LEAST_RISES = 8  # so many in a row are no chance
 
 
-def read_values(rows: Rows) -> dict[str, Array]:
+def read_values(rows: Rows) -> dict[str, HostArray]:
     """By role. Both a `close` and a `price` may be there, until `choose_price` picks one."""
     table, options = rows.table, rows.options
     roles = [role for role in (*RANGE, "close", "price", "volume") if role in rows.roles]
@@ -28,7 +28,9 @@ def read_values(rows: Rows) -> dict[str, Array]:
     columns = [table.column(rows.roles[role]) for role in roles]
     for column in columns:
         if table.form["format"] == "xlsx" and any(x.startswith("=") for x in column.sample(5)):
-            column.refuse([str(x).startswith("=") for x in column.cells], UNWORKED_FORMULA)
+            column.refuse(
+                np.array([str(x).startswith("=") for x in column.cells]), UNWORKED_FORMULA
+            )
     others = list(map(table.column, rows.spare))
     arrays, rows.report["decimal"] = numbers(columns, others, options.decimal, rows.notes)
     values = dict(zip(roles, arrays, strict=True))
@@ -46,7 +48,7 @@ def read_values(rows: Rows) -> dict[str, Array]:
     return values
 
 
-def _scaled(prices: Array, scale: float) -> Array:
+def _scaled(prices: HostArray, scale: float) -> HostArray:
     """Cents are divided by 100, which unlike a product with 0.01 gives the very price."""
     divisor = round(min(1 / scale, 1e18))
     return prices / divisor if divisor and 1 / divisor == scale else prices * scale
@@ -120,7 +122,7 @@ def without_the_days_range(rows: Rows, tape: Tape) -> Tape:
     return replace(tape, values={role: x for role, x in tape.values.items() if role not in ranges})
 
 
-def with_each_rows_volume(rows: Rows, tape: Tape, places: Array) -> Tape:
+def with_each_rows_volume(rows: Rows, tape: Tape, places: HostArray | slice) -> Tape:
     """Volume that only ever rises is a running total. `places` lead from table to tape."""
     if "volume" not in tape.values or tape.kind == "daily" or rows.options.running_volume is False:
         return tape
@@ -144,8 +146,8 @@ def with_each_rows_volume(rows: Rows, tape: Tape, places: Array) -> Tape:
     return replace(tape, values=tape.values | {"volume": volume})
 
 
-def _opens_day(tape: Tape) -> Array:
-    return np.r_[True, tape.days[1:] != tape.days[:-1]]
+def _opens_day(tape: Tape) -> HostArray:
+    return np.asarray(np.r_[True, tape.days[1:] != tape.days[:-1]])
 
 
 def _only_rises(tape: Tape, least: int) -> bool:
@@ -155,7 +157,7 @@ def _only_rises(tape: Tape, least: int) -> bool:
     return bool(rises >= max(least, 3 * falls) and falls <= len(tape.dates) - 1 + (rises > 100))
 
 
-def _rises(tape: Tape) -> Array:
+def _rises(tape: Tape) -> HostArray:
     volume = np.zeros(len(tape))
     totals = tape[known := tape.values["volume"] > 0]
     if not len(totals):

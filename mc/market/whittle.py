@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar, nnls
 
 from estimators.jackknife import Fitted
 from paths.davies_harte import covariances
-from paths.portable import Array
+from paths.portable import HostArray
 
 FEWEST, MOST = 30, 2**17  # returns; the latest are taken
 BINS, LOWEST, HIGHEST = 200, 0.01, 0.99
@@ -25,11 +25,11 @@ class Memory(NamedTuple):
 
 class _Fit(NamedTuple):
     hurst: float
-    weights: Array  # of the fractional part, the Brownian one and the bounce
+    weights: HostArray  # of the fractional part, the Brownian one and the bounce
     deviance: float
 
 
-def memory(returns: Array, years: float, with_bounce: bool) -> Memory | None:
+def memory(returns: HostArray, years: float, with_bounce: bool) -> Memory | None:
     """Each return spans so many `years`. Without `with_bounce`, it is fitted only if it shows."""
     if len(returns) < FEWEST or not returns[-MOST:].std():
         return None
@@ -45,8 +45,8 @@ def memory(returns: Array, years: float, with_bounce: bool) -> Memory | None:
     if spectrum.fit(0.5, False, with_bounce).deviance - mixed.deviance < SHOWN * spectrum.excess:
         return Memory(hurst, None)
 
-    def yearly(p: Array) -> Array:
-        return spectrum.variance * np.array([p[1] / years, p[0] / years ** (2 * p[3])])
+    def yearly(p: HostArray) -> HostArray:
+        return np.asarray(spectrum.variance * np.array([p[1] / years, p[0] / years ** (2 * p[3])]))
 
     free = [0, 1, 2, 3] if with_bounce else [0, 1, 3]
     variance = spectrum.fitted(mixed, free, lambda p: yearly(p).sum())
@@ -67,7 +67,7 @@ def _root(square: Fitted, most: float) -> Fitted:
 
 
 class _Spectrum:
-    def __init__(self, returns: Array) -> None:
+    def __init__(self, returns: HostArray) -> None:
         self.count, self.variance = len(returns), returns.var()
         z = (returns - returns.mean()) / returns.std()
         self.edges = np.unique(np.geomspace(1, self.count // 2, BINS).astype(int))
@@ -99,29 +99,29 @@ class _Spectrum:
             model = np.maximum(weights @ shapes, model / 4)
         return _Fit(hurst, weights, float(2 * self.sizes @ (np.log(model) + self.power / model)))
 
-    def fitted(self, fit: _Fit, free: list[int], of: Callable[[Array], float]) -> Fitted:
+    def fitted(self, fit: _Fit, free: list[int], of: Callable[[HostArray], float]) -> Fitted:
         """A function of the three weights and the index, with its error from their information."""
         point = np.r_[fit.weights, fit.hurst]
 
-        def slopes(function: Callable[[Array], Array]) -> Array:
+        def slopes(function: Callable[[HostArray], HostArray | float]) -> HostArray:
             steps = 1e-6 * np.eye(4)[free]
             return np.array([(function(point + h) - function(point - h)) / 2e-6 for h in steps])
 
-        def model(p: Array) -> Array:
+        def model(p: HostArray) -> HostArray:
             return p[:3] @ self._shapes(p[3])
 
         scores, gradient = slopes(model) / model(point) * np.sqrt(self.sizes), slopes(of)
         spread = np.linalg.lstsq(scores, gradient, rcond=1e-12)[0]
         return Fitted(float(of(point)), float(np.sqrt(self.excess * spread @ spread)))
 
-    def _shapes(self, hurst: float) -> Array:
+    def _shapes(self, hurst: float) -> HostArray:
         fractional = self._expected(covariances(hurst, self.count).increments)
         return np.array([fractional, np.ones_like(fractional), self.bounce])
 
-    def _expected(self, covariance: Array) -> Array:
+    def _expected(self, covariance: HostArray) -> HostArray:
         """The mean periodogram of a series this long."""
         tapered = covariance * (1 - np.arange(len(covariance)) / self.count)
         return self._binned(2 * np.fft.rfft(tapered, self.count).real - covariance[0])
 
-    def _binned(self, values: Array) -> Array:
+    def _binned(self, values: HostArray) -> HostArray:
         return np.add.reduceat(values, self.edges) / self.sizes

@@ -9,7 +9,7 @@ import numpy as np
 
 from mc.tables.options import option
 from mc.tables.table import Column
-from paths.portable import Array
+from paths.portable import HostArray
 
 ORDERS = "dmy", "mdy", "ymd"
 NAMES = (  # English, Indonesian, Spanish, Portuguese, German and French
@@ -20,7 +20,9 @@ MONTHS = {name: n for n, names in enumerate(NAMES.split("|"), 1) for name in nam
 WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun|sen|sel|rab|kam|jum|sab|min)[a-z']*|(?<=\d)(st|nd|rd|th)"
 
 
-def days(column: Column, cells: list[str], places: Array, given: str | None) -> tuple[Array, str]:
+def days(
+    column: Column, cells: list[str], places: HostArray, given: str | None
+) -> tuple[HostArray, str]:
     """Days since 1970 for distinct cells, and the order that they are in. -1 marks a blank."""
     found = {}
     for order in [given] if given else ORDERS:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from mc.tables.options import option
 from mc.tables.table import Column
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal one, and that of thousands
 SUFFIXES = {
@@ -38,9 +38,9 @@ class Readings(NamedTuple):
 
     column: Column
     distinct: Any
-    places: Array  # of each cell among them
-    values: dict[str, Array]
-    fits: dict[str, Array]
+    places: HostArray  # of each cell among them
+    values: dict[str, HostArray]
+    fits: dict[str, HostArray]
 
     @property
     def marks(self) -> list[str]:
@@ -55,7 +55,7 @@ class Readings(NamedTuple):
 
 def numbers(
     columns: Sequence[Column], others: Sequence[Column], given: str | None, notes: list[str]
-) -> tuple[list[Array], str | None]:
+) -> tuple[list[HostArray], str | None]:
     """The columns' values, and the decimal mark. The `others` may help to settle that."""
     plain = [_plain(column, given) for column in columns]
     read = {n: readings(column) for n, column in enumerate(columns) if plain[n] is None}
@@ -74,10 +74,10 @@ def numbers(
         if each.is_open and not mark:
             raise _undecided(each)
         plain[n] = each.values[own][each.places]
-    return plain, mark
+    return [values for values in plain if values is not None], mark
 
 
-def _plain(column: Column, given: str | None) -> Array | None:
+def _plain(column: Column, given: str | None) -> HostArray | None:
     """The quick way, for typed cells and for text that can be read in only one way."""
     cells = column.cells
     if column.is_text:
@@ -93,7 +93,7 @@ def _plain(column: Column, given: str | None) -> Array | None:
     return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
-def distinct(cells: Any) -> tuple[Any, Array]:
+def distinct(cells: Any) -> tuple[Any, HostArray]:
     """The distinct cells, and each cell's place among them."""
     coded = pc.dictionary_encode(cells, null_encoding="encode")
     coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mc.tables.options import option
 from mc.validation.errors import JobError
-from paths.portable import Array
+from paths.portable import HostArray
 
 BLANKS = "na", "nan", "null", "n/a", "#n/a", "-"
 HEAD_ROWS, MAX_COLUMNS = 200, 1000
@@ -24,7 +24,7 @@ UNWORKED_FORMULA = (
 class Column(NamedTuple):
     name: str
     cells: Any  # an Arrow array
-    rows: Array  # each cell's number in the file
+    rows: HostArray  # each cell's number in the file
     unit: str = "line"
 
     @property
@@ -39,17 +39,17 @@ class Column(NamedTuple):
         cells = (text(self.cells[place].as_py()) for place in places.tolist())
         return [cell for cell in cells if cell]
 
-    def where(self, kept: Array) -> "Column":
+    def where(self, kept: HostArray) -> "Column":
         return self._replace(cells=self.cells.filter(pa.array(kept)), rows=self.rows[kept])
 
-    def error(self, bad: Array, remedy: str) -> JobError:
+    def error(self, bad: HostArray, remedy: str) -> JobError:
         place = int(np.argmax(bad))
         cell = text(self.cells[place].as_py())[:40]
         if self.unit == "row" and cell.startswith("="):
             remedy = UNWORKED_FORMULA
         return JobError(f'{self.unit} {self.rows[place]:,}: {self.name} is "{cell}"; {remedy}')
 
-    def refuse(self, bad: Array, remedy: str) -> None:
+    def refuse(self, bad: HostArray, remedy: str) -> None:
         if (bad := np.asarray(bad)).any():
             raise self.error(bad, remedy)
 
@@ -58,7 +58,7 @@ class Column(NamedTuple):
 class Table:
     labels: list[tuple[str, ...]]  # each column's cells in the header's rows
     cells: list[Any]
-    rows: Array
+    rows: HostArray
     form: dict[str, Any] = field(default_factory=dict)  # how the file was understood
     title: str = ""  # the text above the header
     originals: list[Any] | None = None  # a book's columns, with the types that its source gave them
@@ -87,7 +87,7 @@ class Table:
         unit = "line" if self.form.get("format") == "text" else "row"
         return Column(name, self.cells[index], self.rows, unit)
 
-    def where(self, kept: Array) -> "Table":
+    def where(self, kept: HostArray) -> "Table":
         mask = pa.array(kept)
         return replace(self, cells=[c.filter(mask) for c in self.cells], rows=self.rows[kept])
 

@@ -13,7 +13,7 @@ from mc.tables.numbers import distinct
 from mc.tables.options import Reader, option
 from mc.tables.table import Column
 from mc.tables.zones import offsets
-from paths.portable import Array
+from paths.portable import HostArray
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
@@ -29,7 +29,7 @@ REMEDY = "write times as 2026-01-27 09:30:00, or days as 2026-01-27"
 
 
 class Times(NamedTuple):
-    values: Array  # nanoseconds since 1970, or since midnight if not `dated`
+    values: HostArray  # nanoseconds since 1970, or since midnight if not `dated`
     dated: bool
     utc: bool  # otherwise they are as the clock on some wall showed them
     form: str
@@ -53,7 +53,7 @@ def times(column: Column, options: Reader, beside_date: bool = False) -> Times:
     return found
 
 
-def _nanoseconds(cells: Any) -> Array:
+def _nanoseconds(cells: Any) -> HostArray:
     return np.asarray(cells.cast(pa.int64()))
 
 
@@ -71,10 +71,10 @@ def _from_typed(column: Column) -> Times:
     return Times(_nanoseconds(cells), True, bool(zone), "typed")
 
 
-def _on_the_wall(cells: Any) -> Array:
+def _on_the_wall(cells: Any) -> HostArray:
     """By pandas, for some versions of Arrow know no zone such as +07:00."""
     walls = cells.to_pandas().dt.tz_localize(None)
-    return walls.to_numpy("M8[ns]").view(np.int64)
+    return np.asarray(walls.to_numpy("M8[ns]").view(np.int64))
 
 
 def _from_text(column: Column, options: Reader, beside_date: bool) -> Times:
@@ -112,7 +112,7 @@ def _from_text(column: Column, options: Reader, beside_date: bool) -> Times:
 
 
 def _from_parts(
-    column: Column, cells: Any, places: Array, options: Reader, beside_date: bool
+    column: Column, cells: Any, places: HostArray, options: Reader, beside_date: bool
 ) -> Times:
     cells = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, r"[\x{a0}\x{202f}\n]", " "))
     # 27.01.26 is a date, and 09.30.15 a time: only the column's part can say which.
@@ -121,17 +121,17 @@ def _from_parts(
         cells = pc.replace_substring_regex(cells, r"\.", "/")
     parts = pc.extract_regex(cells, PARTS)
 
-    def number(name: str) -> Array:
+    def number(name: str) -> HostArray:
         digits = pc.struct_field(parts, name)
         if name == "fraction":
             return _nanoseconds(pc.utf8_slice_codeunits(pc.utf8_rpad(digits, 9, "0"), 0, 9))
         return _nanoseconds(pc.utf8_lpad(digits, 1, "0"))
 
-    def words(name: str) -> tuple[list[str], Array]:
+    def words(name: str) -> tuple[list[str], HostArray]:
         found, among = distinct(pc.utf8_lower(pc.struct_field(parts, name)))
         return found.to_pylist(), among
 
-    def refuse(bad: Array, remedy: str) -> None:
+    def refuse(bad: HostArray, remedy: str) -> None:
         column.refuse(bad[places], remedy)
 
     hour, minute, second, fraction = map(number, ("hour", "minute", "second", "fraction"))
@@ -160,13 +160,13 @@ def _from_parts(
     )
 
 
-def _odd_ones(kinds: Array, places: Array) -> Array:
+def _odd_ones(kinds: HostArray, places: HostArray) -> HostArray:
     """Of two kinds of distinct cells, those of the kind that fewer rows have."""
     share = kinds[places].mean()
-    return kinds != (kinds[places[0]] if share == 0.5 else share > 0.5)
+    return np.asarray(kinds != (kinds[places[0]] if share == 0.5 else share > 0.5))
 
 
-def _from_numbers(column: Column, values: Array, options: Reader, beside_date: bool) -> Times:
+def _from_numbers(column: Column, values: HostArray, options: Reader, beside_date: bool) -> Times:
     column.refuse(~((values >= 0) & (values < 9e18)), REMEDY)
     whole, unit = values.astype(np.int64), options.time_unit
     most, digits = int(whole.max()), len(str(whole[0]))
@@ -197,8 +197,8 @@ def _from_numbers(column: Column, values: Array, options: Reader, beside_date: b
     return Times(whole * UNITS[unit] + 1000 * rest, True, True, f"epoch in {unit}")
 
 
-def _time_of_day(column: Column, values: Array, unit: str | None) -> Times:
-    def is_clock(digits: Array) -> bool:
+def _time_of_day(column: Column, values: HostArray, unit: str | None) -> Times:
+    def is_clock(digits: HostArray) -> bool:
         return bool(((digits % 100 < 60) & (digits // 100 % 100 < 60) & (digits <= 240_000)).all())
 
     most = values.max()
@@ -221,9 +221,9 @@ def _time_of_day(column: Column, values: Array, unit: str | None) -> Times:
     return Times(clock, False, False, form)
 
 
-def _digits(column: Column, values: Array) -> Array:
+def _digits(column: Column, values: HostArray) -> HostArray:
     """From hhmmss, perhaps with decimals."""
     hour, minute, second = values // 10_000, values // 100 % 100, values % 100
     remedy = f"that is no time of day in digits; correct it, or set {option('time_unit')}"
     column.refuse((hour > 24) | (minute > 59) | (second >= 61), remedy)
-    return np.rint((3600 * hour + 60 * minute + second) * 1e6).astype(np.int64) * 1000
+    return np.asarray(np.rint((3600 * hour + 60 * minute + second) * 1e6).astype(np.int64) * 1000)

@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from paths.portable import Array
+from paths.portable import HostArray
 
 QUARTER_HOUR = 15 * 60 * 10**9
 # In hours. CST, IST and BST are left out, since each names several zones.
@@ -17,7 +17,7 @@ OFFSETS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "p
 SHORT_NAMES = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
 
 
-def offsets(zones: list[str], places: Array, walls: Array) -> Array:
+def offsets(zones: list[str], places: HostArray, walls: HostArray) -> HostArray:
     """Hours ahead of UTC for each time on a wall, whose zone is `zones[place]`; NaN if unknown."""
     found = np.array([_fixed_offset(zone) for zone in zones])[places]
     for place, zone in enumerate(zones):
@@ -40,7 +40,7 @@ def _names() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones()} | SHORT_NAMES
 
 
-def shifted(times: Array, source: str, target: str) -> Array:
+def shifted(times: HostArray, source: str, target: str) -> HostArray:
     """From one zone's clock to another's. Where that of the source changed, the time is NaT."""
     if source == target:
         return times
@@ -54,4 +54,4 @@ def shifted(times: Array, source: str, target: str) -> Array:
         moments = walls.tz_localize(source, ambiguous="NaT", nonexistent="NaT")
     shifts = (moments.tz_convert(target).tz_localize(None) - walls).to_numpy("m8[ns]")
     counts = np.diff(firsts, append=len(times))
-    return (times.view("M8[ns]") + np.repeat(shifts, counts)).view(np.int64)
+    return np.asarray((times.view("M8[ns]") + np.repeat(shifts, counts)).view(np.int64))
