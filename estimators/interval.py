@@ -102,12 +102,19 @@ def summarise(
     antithetic: bool,
     block: int | None = None,
 ) -> Moments:
-    """Moments of the samples, the controls, `others` and, last, the variance within pairs."""
-    variables = [samples, *controls, *others]
-    if antithetic:
-        pairs = [fold_pairs(values.astype(np.float64, copy=False)) for values in variables]
-        variables = [*(mean for mean, _ in pairs), pairs[0][1]]
+    variables = sample_variables(samples, controls, others, antithetic=antithetic)
     return Moments.of(variables, block=block, joint=1 + len(controls))
+
+
+def sample_variables(
+    samples: Array, controls: Sequence[Array], others: Sequence[Array], *, antithetic: bool
+) -> list[Array]:
+    """The samples, the controls, `others` and, last, any variance within pairs."""
+    variables = [each.astype(np.float64, copy=False) for each in (samples, *controls, *others)]
+    if not antithetic:
+        return variables
+    pairs = [*map(fold_pairs, variables)]
+    return [*(mean for mean, _ in pairs), pairs[0][1]]
 
 
 def from_moments(

@@ -47,7 +47,7 @@ def compiled(source: Source, capability: str) -> Any:
     return build(partial(cuda.jit, fastmath=True, lto=False), *source, f"cuda {capability}")
 
 
-def launch(source: Source, threads: int, *arguments: Any) -> None:
+def launch(source: Source, threads: int, *arguments: Any, block: int = THREADS) -> None:
     """Queue a kernel on CuPy's current device and stream."""
     device, handle = cupy.cuda.Device(), cupy.cuda.get_current_stream().ptr
     with cuda.gpus[device.id]:
@@ -58,7 +58,7 @@ def launch(source: Source, threads: int, *arguments: Any) -> None:
             for x in arguments
         ]
         stream = cuda.external_stream(handle) if handle else 0
-        kernel[-(-threads // THREADS), THREADS, stream](*views)
+        kernel[-(-threads // block), block, stream](*views)
 
 
 @cache

@@ -70,6 +70,20 @@ def require_gpus() -> list[Gpu]:
     raise NoGpuError("no CUDA device is visible; check nvidia-smi and CUDA_VISIBLE_DEVICES")
 
 
+def usable(gpus: list[Gpu]) -> list[Gpu]:
+    """Those that the installed CUDA can compile for: at least one."""
+    import cupy
+
+    if cupy.cuda.runtime.runtimeGetVersion() < 13000:
+        return gpus
+    if recent := [gpu for gpu in gpus if tuple(map(int, gpu.capability.split("."))) >= (7, 5)]:
+        return recent
+    raise NoGpuError(
+        f"GPU {gpus[0].number} has compute capability {gpus[0].capability}, and CUDA 13 needs 7.5; "
+        "install the cuda12 extra instead, in a fresh environment"
+    )
+
+
 def one_line(error: BaseException) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}".removesuffix(": ")
 

@@ -2,11 +2,13 @@
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from paths.devices import require_gpus, usable
 from paths.portable import Array
 
 Draw = Callable[[int, int], Array]  # from steps and a stream to normals, steps x paths
@@ -60,16 +62,20 @@ def normals(
         drawn = np.empty(shape, kind)
         cpu_arrays.normals(kind.name)(drawn, np.uint64(seed), first, int(stream))
     elif backend == "cuda":
-        from paths.devices import require_gpus
-
-        require_gpus()
-        from paths import cuda
-
-        drawn = cuda.draw(shape, kind.name, seed, first, int(stream))
+        drawn = _cuda().draw(shape, kind.name, seed, first, int(stream))
     else:
         raise ValueError(f'backend must be "cpu" or "cuda", not {backend!r}')
     rows = drawn.reshape(-1, drawn.shape[-1])[:steps]
     return (np.concatenate([rows, -rows], axis=1) if antithetic else rows).T
+
+
+@cache
+def _cuda() -> Any:
+    """`paths.cuda`, once it is known that there is a GPU for it."""
+    usable(require_gpus())
+    from paths import cuda
+
+    return cuda
 
 
 def in_batches(

@@ -29,14 +29,15 @@ class Sobol(NamedTuple):
         steps = len(self.deviations)
         width = -(-steps // DIMENSIONS)
         variances = np.pad(self.deviations**2, (0, -steps % width)).reshape(-1, width)
-        totals = variances.sum(axis=1)
-        points = ndtri((_points(len(totals), span, self.scrambles, self.seed) + 0.5) / 2**BITS)
         own = self.usual(variances.size, span, backend, self.stream)
-        share = np.sqrt(variances / np.where(totals > 0, totals, 1)[:, None])[..., None]
-        share, parts = (
-            np.asarray(x.astype(self.real), like=own) for x in (share, _bridged(points, totals))
-        )
-        own = own.reshape(len(totals), width, -1)
+        if backend == "cuda":
+            from paths import cuda_sobol
+
+            return cuda_sobol.shaped(own, span, variances, self.scrambles, self.seed)[:steps]
+        points = ndtri((_points(len(variances), span, self.scrambles, self.seed) + 0.5) / 2**BITS)
+        parts = bridged(points, variances.sum(axis=1)).astype(self.real)
+        share = shares(variances)[..., None].astype(self.real)
+        own = own.reshape(*variances.shape, -1)
         own = own + share * (parts - (share * own).sum(axis=1))[:, None]
         return own.reshape(-1, len(span))[:steps]
 
@@ -45,7 +46,13 @@ class Sobol(NamedTuple):
         return normals(len(span), steps, stream=stream, backend=backend, **keys).T
 
 
-def _bridged(points: Array, variances: Array) -> Array:
+def shares(variances: Array) -> Array:
+    """Each step's weight in its part's normal, from their variances as parts x steps."""
+    totals = variances.sum(axis=1, keepdims=True)
+    return np.sqrt(variances / np.where(totals > 0, totals, 1))
+
+
+def bridged(points: Array, variances: Array) -> Array:
     """Each part's normal. The first row sets their sum, and each further one halves a stretch."""
     found, rows = np.empty_like(points), iter(points)
     stretches = deque([(0, len(variances), next(rows))])
@@ -66,12 +73,20 @@ def _bridged(points: Array, variances: Array) -> Array:
 def _points(dimensions: int, span: range, scrambles: int, seed: int) -> Array:
     """Dimensions x samples, as integers."""
     numbers = np.arange(span.start // scrambles, -(-span.stop // scrambles))
-    shifts = _scramble(dimensions, scrambles, seed)[-1]
-    points = np.repeat(shifts[None], len(numbers), axis=0)
-    for bit in range(min(int(numbers[-1]).bit_length(), BITS - 1)):
-        points[numbers >> bit & 1 > 0] ^= _scrambled(bit, dimensions, scrambles, seed)
+    points = np.repeat(shifts(dimensions, scrambles, seed)[None], len(numbers), axis=0)
+    for bit in range(bits_of(span, scrambles)):
+        points[numbers >> bit & 1 > 0] ^= scrambled(bit, dimensions, scrambles, seed)
     first = span.start % scrambles
     return points.swapaxes(0, 1).reshape(dimensions, -1)[:, first : first + len(span)]
+
+
+def bits_of(span: range, scrambles: int) -> int:
+    """How many the numbers of these samples' points take."""
+    return min((span[-1] // scrambles).bit_length(), BITS - 1)
+
+
+def shifts(dimensions: int, scrambles: int, seed: int) -> Array:
+    return _scramble(dimensions, scrambles, seed)[-1]
 
 
 @lru_cache(maxsize=4)
@@ -86,7 +101,8 @@ def _scramble(dimensions: int, scrambles: int, seed: int) -> Array:
 
 
 @lru_cache(maxsize=4 * BITS)
-def _scrambled(bit: int, dimensions: int, scrambles: int, seed: int) -> Array:
+def scrambled(bit: int, dimensions: int, scrambles: int, seed: int) -> Array:
+    """What one bit of its number does to a point, as dimensions x scrambles."""
     digits = _direction(bit)[:dimensions] >> np.arange(BITS, dtype=np.uint32)[:, None] & 1
     return np.bitwise_xor.reduce(_scramble(dimensions, scrambles, seed)[:-1] * digits[..., None])
 

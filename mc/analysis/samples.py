@@ -40,7 +40,7 @@ def close_up(pricing: PricingRun) -> Sampler:
 def some_paths(sampler: Sampler) -> Sample:
     span, grid = range(PATHS), sampler.scenario.grid
     stored = StoredPaths.of(sampler.generator, sampler.scenario, np.sum)
-    block = stored.paths(span, "cpu", sampler.noise.draw(span, "cpu"))
+    block = stored.paths(span, sampler.noise.draw(span, "cpu"))
     ended = getattr(
         sampler.state(sampler.outcomes(span, "cpu", outcomes)), "ended", np.zeros(PATHS)
     )

@@ -4,7 +4,7 @@ from mc.backends.base import Backend
 from mc.jobs.job import Simulation
 from mc.simulation.shared import SharedPaths
 from mc.validation.errors import BackendError, JobError
-from paths.devices import Gpu, NoGpuError, extra_installed, require_gpus
+from paths.devices import Gpu, NoGpuError, extra_installed, require_gpus, usable
 
 
 def local(shared: SharedPaths, simulation: Simulation) -> Backend:
@@ -37,4 +37,6 @@ def _chosen(gpus: list[Gpu], numbers: tuple[int, ...] | None) -> list[Gpu]:
             f"simulation.devices lists GPU {max(numbers)}, which is not visible; "
             f"choose from {[gpu.number for gpu in gpus]}"
         )
-    return [gpus[number] for number in numbers] if numbers else gpus
+    if not numbers:
+        return usable(gpus)
+    return [gpu for number in numbers for gpu in usable([gpus[number]])]  # each one must be

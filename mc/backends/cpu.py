@@ -49,7 +49,8 @@ class Cpu:
         paths = SPAN_PATHS // (1 + len(shared.samplers[0].event_names()) // 16)
         self._longest = min(SPAN_STEPS // shared.effort, paths) // shared.sides
         self.span = self._longest * self.threads
-        shared.samplers[0].summarise(shared.outcomes(range(2), self.name, outcomes)[0])  # compiles
+        draws = shared.draws(range(2), self.name, outcomes)  # these two lines compile
+        shared.samplers[0].summarise(shared.groups[0].rows_of(0, draws[0]))
 
     def run(self, samples: range) -> Generator[list[Moments], None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.
@@ -63,4 +64,4 @@ class Cpu:
             )
 
     def _moments(self, span: range) -> list[Moments]:
-        return self.shared.summarise(self.shared.outcomes(span, self.name, outcomes))
+        return self.shared.summarise(self.shared.draws(span, self.name, outcomes))

@@ -2,12 +2,14 @@
 
 from functools import cache
 
+import cupy
 import numpy as np
 from numba import cuda
 
 from mc.backends.tuples import load, onward, store
-from mc.simulation.generator import KernelSpec
-from paths.cuda import Source
+from mc.simulation.generator import KernelSpec, PathGenerator
+from mc.simulation.stored import Series, StoredPaths
+from paths.cuda import Source, launch
 from paths.philox import STEP_STREAMS, Normals, four_normals
 from paths.portable import Array, Real, portable
 from paths.rule import flatten
@@ -26,9 +28,19 @@ def _four(noise: Array, step: int, steps: int, samples: int, sample: int) -> tup
     return noise[here], noise[second], noise[third], noise[min(here + 3 * samples, last)]
 
 
+def outcomes(generator: PathGenerator, span: range, tables: list[Array], fed: list[Array]) -> Array:
+    """Rows x sides x samples: the contract's final state, or the series of stored paths."""
+    stores, sides = isinstance(generator, StoredPaths), generator.sides
+    rows = len(Series._fields) * len(generator.table) if stores else generator.outcomes
+    out = cupy.empty(rows * sides * len(span), generator.spec.real)
+    numbers = np.uint64(generator.seed), span.start, len(span), sides
+    launch(source(generator.spec, stores), sides * len(span), out, *tables, *fed, *numbers)
+    return out.reshape(rows, sides, len(span))
+
+
 @cache
-def source(spec: KernelSpec) -> Source:
-    advance, has_ended = spec.advance(), spec.has_ended()
+def source(spec: KernelSpec, stores: bool = False) -> Source:
+    advance, observe, has_ended = spec.advance(), spec.observe(), spec.has_ended()
     real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
     has, stream = (
         Normals._make(x)
@@ -52,7 +64,8 @@ def source(spec: KernelSpec) -> Source:
         sides: int,
     ) -> None:
         thread, steps, one = cuda.grid(1), len(table) // columns, real(1)
-        if thread >= samples * sides:
+        paths = samples * sides
+        if thread >= paths:
             return
         mirrored = thread >= samples
         sample, sign = thread - mirrored * samples, -one if mirrored else one
@@ -77,14 +90,20 @@ def source(spec: KernelSpec) -> Source:
                     z = Normals(
                         ends[0], means[0], volumes[0], spares[0], firsts[0], seconds[0], thirds[0]
                     )
-                    state = advance(state, z, sign, terms, curves)
+                    if stores:
+                        state, now = observe(state, z, sign, terms)
+                        series = Series(now.spot, now.average, now.volume, now.level)
+                        store(series, out, (4 * group + offset) * paths + thread, steps * paths)
+                    else:
+                        state = advance(state, z, sign, terms, curves)
                 ends, means = rotated(ends), rotated(means)
                 volumes, spares = rotated(volumes), rotated(spares)
                 firsts, seconds, thirds = rotated(firsts), rotated(seconds), rotated(thirds)
             if has_ended(state):
                 break
-        store(state.contract, out, thread, samples * sides)
+        if not stores:
+            store(state.contract, out, thread, paths)
 
     row = f"{spec.real}[::1]"
     signature = f"void({f'{row}, ' * 5}uint64, int64, int64, int64)"
-    return Source(walk, signature, (*spec.sources, load, *[_four] * fed))
+    return Source(walk, signature, (*spec.sources, Series, load, *[_four] * fed))

@@ -9,6 +9,7 @@ from llvmlite import binding
 from mc.backends.cpu import cores, outcomes
 from mc.contracts import Indonesian
 from mc.jobs.job import Job, Market, Simulation
+from mc.jobs.result import Result
 from mc.jobs.schedule import Schedule
 from mc.models import GBM
 from mc.pricing.engine import price
@@ -29,6 +30,17 @@ PROBE = Job(
     schedule=Schedule(days=65),
     simulation=Simulation(paths=10**12, max_seconds=1),
 )
+# Changes to the probe, each of which takes other kernels.
+KINDS: dict[str, dict[str, Any]] = {
+    "leaps": {},
+    "every step": {"simulation": {"leaps": False}},
+    "random volume": {"volume": {"dispersion": 1.0}},
+    "double precision": {"simulation": {"precision": "double"}},
+    "Sobol points": {"simulation": {"sampler": "sobol"}},
+    "continuous barrier": {"contract": {"monitoring": "continuous"}},
+    "memory": {"model": {"type": "mfbm", "hurst": 0.7}},
+    "early exercise": {"contract": {"exercise": "american"}, "simulation": {"fit_paths": 500}},
+}
 
 
 def examine(scheduler: str | None = None) -> dict[str, dict[str, Any]]:
@@ -66,10 +78,12 @@ def _rate(**simulation: Any) -> str:
         run = price(PROBE.replace(simulation=simulation))
     except JobError as error:
         return f"not measured: {error}"
-    rate = run.paths * run.steps / run.seconds / 1e6
-    return (
-        f"{rate:,.0f} million quarter-hours a second, price {run.price:.3f} +- {run.half_width:.3f}"
-    )
+    rate = f"{_millions(run):,.0f} million quarter-hours a second"
+    return f"{rate}, price {run.price:.3f} +- {run.half_width:.3f}"
+
+
+def _millions(run: Result) -> float:
+    return run.paths * run.steps / run.seconds / 1e6
 
 
 def _cuda() -> dict[str, Any]:
@@ -82,11 +96,29 @@ def _cuda() -> dict[str, Any]:
     runtime = cupy.cuda.runtime
     report = {"driver": runtime.driverGetVersion(), "runtime": runtime.runtimeGetVersion()}
     for gpu in gpus:
-        run = price(PROBE.replace(simulation={"devices": [gpu.number], "paths": 4}))
         report[f"GPU {gpu.number}"] = (
             f"{gpu.name}, capability {gpu.capability}, {gpu.multiprocessors} multiprocessors, "
             f"{gpu.memory / 2**30:.0f} GiB"
         )
-        failure = next((note for note in run.notes if note.startswith("Using the CPU")), None)
-        report[f"self-check {gpu.number}"] = failure or "passed"
-    return report | {"rate": _rate(backend="cuda")}
+        failures = [_self_check(kind, gpu.number) for kind in KINDS]
+        report[f"self-check {gpu.number}"] = "; ".join(filter(None, failures)) or "passed"
+    report["rate"] = _rate(backend="cuda")
+    return report | {kind: _side_by_side(kind) for kind in KINDS}
+
+
+def _probe(kind: str, **simulation: Any) -> Job:
+    return PROBE.replace(**KINDS[kind]).replace(simulation=simulation)
+
+
+def _self_check(kind: str, gpu: int) -> str | None:
+    """What is wrong, if anything. With a device listed, "auto" checks it and says why it fails."""
+    run = price(_probe(kind, devices=[gpu], paths=4))
+    return next((f"{kind}: {note}" for note in run.notes if note.startswith("Using the CPU")), None)
+
+
+def _side_by_side(kind: str) -> str:
+    try:
+        gpu, cpu = (price(_probe(kind, backend=backend)) for backend in ("cuda", "cpu"))
+    except JobError as error:
+        return f"not measured: {error}"
+    return f"{_millions(gpu):,.0f} million steps a second, and {_millions(cpu):,.0f} on the CPU"

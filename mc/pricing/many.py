@@ -46,17 +46,18 @@ def price_many(
                 yield label, Priced(settled(resolved), np.zeros(STRANDS), resolved)
                 continue
             pricing = PricingRun(resolved)
+            pricing.placed(client)  # its pilot may meet a fault of this job's
         except JobError as error:
             yield label, error
             continue
-        if waiting and not _can_join(next(iter(waiting)), pricing, len(waiting)):
+        if waiting and not _can_join(next(iter(waiting)), pricing, len(waiting), client):
             yield from _finished(waiting, client)
         waiting[pricing] = label
     yield from _finished(waiting, client)
 
 
-def _can_join(first: PricingRun, other: PricingRun, count: int) -> bool:
-    settings = [x.job.simulation.model_dump(exclude={"tolerance"}) for x in (first, other)]
+def _can_join(first: PricingRun, other: PricingRun, count: int, client: Any) -> bool:
+    settings = [x.placed(client).model_dump(exclude={"tolerance"}) for x in (first, other)]
     room = count < min(MOST_JOBS, MOST_STEPS // first.scenario.grid.steps) and not other.american
     return room and settings[0] == settings[1] and first.sampler.shares_with(other.sampler)
 

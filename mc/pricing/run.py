@@ -14,9 +14,11 @@ from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc.backends.start import start
 from mc.contracts.base import reference_value
+from mc.jobs.job import Simulation
 from mc.jobs.result import Result, Status
 from mc.pricing import accuracy
 from mc.pricing.control_notes import control_notes
+from mc.pricing.placement import gpu_should_win
 from mc.pricing.refine import lattice_bias, refined
 from mc.pricing.resolve import ResolvedJob
 from mc.pricing.sampling import choose_sampler
@@ -24,6 +26,7 @@ from mc.reference.value import Value
 from mc.simulation.sampler import BLOCK, MIN_SAMPLES
 from mc.simulation.shared import SharedPaths
 from mc.validation.errors import JobError
+from paths.devices import driver_installed, extra_installed
 
 if TYPE_CHECKING:
     from mc.pricing.american.option import American, Refit
@@ -83,6 +86,20 @@ class PricingRun:
             self.notes.append("The reference is not finite for these terms, and is left out.")
             return None
         return value
+
+    def placed(self, client: Any) -> Simulation:
+        """The job's `[simulation]`, with the CPU for "auto" where a GPU would lose."""
+        simulation = self.job.simulation
+        if simulation.backend != "auto" or simulation.devices:
+            return simulation
+        remote = client is not None or simulation.scheduler is not None
+        if (remote or (extra_installed() and driver_installed())) and not self._gpu_should_win:
+            return simulation.model_copy(update={"backend": "cpu"})
+        return simulation
+
+    @cached_property
+    def _gpu_should_win(self) -> bool:
+        return gpu_should_win(self.sampler, self.job.simulation)
 
     def add(self, blocks: Moments) -> None:
         """Whatever comes after the look that meets the target is left unused."""
@@ -172,7 +189,7 @@ def batches(
     first, shared = pricings[0], SharedPaths([each.sampler for each in pricings])
     if seconds is None:
         seconds = first.job.simulation.max_seconds - first.seconds
-    with start(shared, first.job.simulation, client, seconds) as backend:
+    with start(shared, first.placed(client), client, seconds) as backend:
         for each in pricings:
             each.backend, each.notes = backend.name, [*dict.fromkeys(each.notes + backend.notes)]
         before = time.perf_counter()

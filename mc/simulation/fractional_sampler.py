@@ -9,7 +9,7 @@ import numpy as np
 from mc.contracts.controls import at_expiry
 from mc.simulation.generator import Kernel
 from mc.simulation.noise import FractionalNoise
-from mc.simulation.sampler import Sampler, StepSampler
+from mc.simulation.sampler import Outcomes, Sampler, StepSampler
 from paths.portable import Array
 
 TRANSFORM_EFFORT = 5  # of a cell of the lattice, in steps of the kernel
@@ -23,19 +23,24 @@ class FractionalSampler(Sampler):
     control: StepSampler | None = None  # the same contract on the control process
     control_price: float | None = None  # its exact price there
 
-    def draw(
-        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
-    ) -> list[Array]:
-        drawn, found = self.noise.draw_all(span, backend), []
+    def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
+        drawn, rows = self.noise.draw_all(span, backend), []
         for each in samplers:
-            rows = [each.generator.walk(span, backend, kernel, drawn.path)]
+            rows.append(each.generator.walk(span, backend, kernel, drawn.path))
             if each.control:
                 rows.append(each.control.generator.walk(span, backend, kernel, drawn.control))
-            mirrored = np.stack([drawn.total, -drawn.total][: each.generator.sides], axis=1)
-            found.append(np.concatenate([*rows, each.scenario.trend[-1] + mirrored]))
-        return found
+        mirrored = np.stack([drawn.total, -drawn.total][: self.generator.sides], axis=1)
+        return np.concatenate([*rows, mirrored])
 
-    def controls(self, state: Any, outcomes: Array) -> list[Array]:
+    def rows_of(self, samplers: Sequence[Self], place: int, drawn: Outcomes) -> Outcomes:
+        first, own = sum(each._walked_rows for each in samplers[:place]), samplers[place]
+        return [*drawn[first : first + own._walked_rows], own.scenario.trend[-1] + drawn[-1]]
+
+    @property
+    def _walked_rows(self) -> int:
+        return self.generator.outcomes + (self.control.generator.outcomes if self.control else 0)
+
+    def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
         """The contract's own may count on a martingale, so they are left to the control process."""
         contract, last_log_return = self.contract, outcomes[-1].reshape(-1)
         found = at_expiry(self.scenario, last_log_return, contract.kinks)

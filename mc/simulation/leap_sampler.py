@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from mc.contracts.controls import LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan
 from mc.simulation.generator import Kernel
 from mc.simulation.leaps import LeapGenerator
-from mc.simulation.sampler import Sampler
+from mc.simulation.sampler import Outcomes, Sampler, flat
 from paths.portable import Array
 
 STEPS_PER_EFFORT = 4  # most are leapt over
@@ -24,18 +22,15 @@ class LeapSampler(Sampler):
     leaps: LeapGenerator
     window: LastWindow | None
 
-    def draw(
-        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
-    ) -> list[Array]:
-        rows, found = kernel(self.leaps, span, self.noise.draw(span, backend)), []
-        for each in samplers:
-            seen, noise = self.leaps.seen_by(each.leaps, rows)
-            found.append(np.stack([*each.plan.state(seen), *noise]))
-        return found
+    def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
+        return kernel(self.leaps, span, self.noise.draw(span, backend))
 
-    def controls(self, state: Any, outcomes: Array) -> list[Array]:
-        rows = outcomes[self.generator.outcomes :].astype(np.float64)
-        noise = LeapNoise._make(rows.reshape(len(LeapNoise._fields), -1))
+    def rows_of(self, samplers: Sequence[Self], place: int, drawn: Outcomes) -> Outcomes:
+        seen, noise = self.leaps.seen_by(samplers[place].leaps, drawn)
+        return [*samplers[place].plan.state(seen), *noise]
+
+    def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
+        noise = LeapNoise._make(flat(outcomes[self.generator.outcomes :]))
         own = self.contract.controls(state, self.scenario)
         return own + self.contract.leap_controls(state, self.scenario, noise, self.window)
 

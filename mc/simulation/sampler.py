@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -20,13 +20,27 @@ from paths.portable import Array
 BLOCK = 1024  # samples; a mirrored pair is one
 MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
 
+Outcomes: TypeAlias = Any  # a sequence of rows, each an array of sides x samples
+
+
+class Variables(NamedTuple):
+    """What is averaged. Each item is an array over paths."""
+
+    payoff: Array
+    controls: list[Array]
+    events: list[Array]
+
+
+def flat(outcomes: Outcomes) -> list[Array]:
+    """Each row over all paths, in double precision."""
+    return [row.astype(np.float64).reshape(-1) for row in outcomes]
+
 
 @dataclass(frozen=True, eq=False)
 class Sampler(ABC):
     """Draws a job's paths, and sums each block of them up in moments.
 
-    Its outcomes are rows x sides x samples: the contract's final state, and then what the
-    sampler's own controls need.
+    Its outcomes are the contract's final state, and then what the sampler's own controls need.
     """
 
     contract: Contract
@@ -38,12 +52,14 @@ class Sampler(ABC):
     # What each way to draw defines.
 
     @abstractmethod
-    def draw(
-        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
-    ) -> list[Array]:
-        """The outcomes of one batch, for each of the samplers that this one leads."""
+    def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
+        """One batch's rows x sides x samples, for all the samplers that this one leads."""
 
-    def controls(self, state: Any, outcomes: Array) -> list[Array]:
+    def rows_of(self, samplers: Sequence[Self], place: int, drawn: Outcomes) -> Outcomes:
+        """From those rows, the outcomes of one of the samplers."""
+        return drawn
+
+    def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
         """A contract's own may count on a lognormal price, so only such a model gets them."""
         if self.scenario.traits.gaussian:
             return self.contract.controls(state, self.scenario)
@@ -66,20 +82,17 @@ class Sampler(ABC):
 
     # What they have in common.
 
-    def outcomes(self, span: range, backend: str, kernel: Kernel) -> Array:
-        return self.outcomes_of([self], span, backend, kernel)[0]
+    def outcomes(self, span: range, backend: str, kernel: Kernel) -> Outcomes:
+        """When it shares with no other."""
+        parts = [self.draw([self], x, backend, kernel) for x in self.noise.batches(span, backend)]
+        return self.rows_of([self], 0, np.concatenate(parts, axis=-1))
 
-    def outcomes_of(
-        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
-    ) -> list[Array]:
-        batches = self.noise.batches(span, backend)
-        parts = [self.draw(samplers, batch, backend, kernel) for batch in batches]
-        if len(parts) == 1:
-            return parts[0]
-        return [np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)]
-
-    def summarise(self, outcomes: Array) -> Moments:
+    def summarise(self, outcomes: Outcomes) -> Moments:
         """A span's moments, block by block."""
+        block, mirrored = min(BLOCK, outcomes[0].shape[-1]), self.generator.sides == 2
+        return summarise(*self.variables(outcomes), antithetic=mirrored, block=block)
+
+    def variables(self, outcomes: Outcomes) -> Variables:
         contract, scenario, state = self.contract, self.scenario, self.state(outcomes)
         payoff, controls = contract.payoff(state, scenario), []
         if self.hedged:  # a fitted coefficient could not be trusted out in the tail
@@ -93,16 +106,11 @@ class Sampler(ABC):
                 "a contract's payoff, and each item of its controls and events, must be an array "
                 "with one value for each path"
             )
-        block = min(BLOCK, outcomes.shape[-1])
-        return summarise(
-            payoff, controls, events, antithetic=self.generator.sides == 2, block=block
-        )
+        return Variables(payoff, controls, events)
 
-    def state(self, outcomes: Array) -> Any:
+    def state(self, outcomes: Outcomes) -> Any:
         """The contract's named tuple, each field an array over paths."""
-        count = self.generator.outcomes
-        rows = outcomes[:count].astype(np.float64).reshape(count, -1)
-        return self.generator.spec.state.contract._make(rows)
+        return self.generator.spec.state.contract._make(flat(outcomes[: self.generator.outcomes]))
 
     def first_state(self) -> Any:
         """The same for one path that has not set out."""
@@ -136,7 +144,5 @@ class Sampler(ABC):
 class StepSampler(Sampler):
     """Takes every step of every path."""
 
-    def draw(
-        self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel
-    ) -> list[Array]:
-        return [self.generator.walk(span, backend, kernel, self.noise.draw(span, backend))]
+    def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
+        return self.generator.walk(span, backend, kernel, self.noise.draw(span, backend))

@@ -2,25 +2,44 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from estimators import Moments
 from mc.simulation.generator import Kernel
-from mc.simulation.sampler import Sampler
+from mc.simulation.sampler import Outcomes, Sampler
 from paths.portable import Array
 
 FURTHER_EFFORT = 2  # of a further sampler: low, for array code wants long spans
 
 
+class Group:
+    """Samplers that one draw serves."""
+
+    def __init__(self, samplers: Sequence[Sampler]) -> None:
+        self.samplers, self._leader = samplers, samplers[0].leading(samplers)
+
+    def draw(self, span: range, backend: str, kernel: Kernel) -> Array:
+        """Rows x sides x samples."""
+        batches = self._leader.noise.batches(span, backend)
+        parts = [self._leader.draw(self.samplers, batch, backend, kernel) for batch in batches]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def rows_of(self, place: int, drawn: Outcomes) -> Outcomes:
+        """The outcomes of one of the samplers."""
+        return self._leader.rows_of(self.samplers, place, drawn)
+
+
 class SharedPaths:
     def __init__(self, samplers: Sequence[Sampler]) -> None:
         self.samplers, self.sides = tuple(samplers), samplers[0].generator.sides
-        self._groups: list[list[Sampler]] = []  # of those that one draw serves
+        groups: list[list[Sampler]] = []
         for sampler in samplers:
-            group = next((each for each in self._groups if each[0].shares_with(sampler)), None)
+            group = next((each for each in groups if each[0].shares_with(sampler)), None)
             if group is None:
-                self._groups.append([sampler])
+                groups.append([sampler])
             else:
                 group.append(sampler)
-        self._leaders = [group[0].leading(group) for group in self._groups]
+        self.groups = [*map(Group, groups)]
 
     @property
     def effort(self) -> int:
@@ -28,12 +47,14 @@ class SharedPaths:
         heaviest = max(sampler.effort for sampler in self.samplers)
         return heaviest + FURTHER_EFFORT * (len(self.samplers) - 1)
 
-    def outcomes(self, span: range, backend: str, kernel: Kernel) -> list[Array]:
-        """Those of each sampler."""
-        found: dict[Sampler, Array] = {}
-        for leader, group in zip(self._leaders, self._groups, strict=True):
-            found.update(zip(group, leader.outcomes_of(group, span, backend, kernel), strict=True))
-        return [found[sampler] for sampler in self.samplers]
+    def draws(self, span: range, backend: str, kernel: Kernel) -> list[Array]:
+        """Those of each group."""
+        return [group.draw(span, backend, kernel) for group in self.groups]
 
-    def summarise(self, outcomes: Sequence[Array]) -> list[Moments]:
-        return [each.summarise(rows) for each, rows in zip(self.samplers, outcomes, strict=True)]
+    def summarise(self, draws: Sequence[Array]) -> list[Moments]:
+        """Each sampler's moments."""
+        found = {}
+        for group, drawn in zip(self.groups, draws, strict=True):
+            for place, sampler in enumerate(group.samplers):
+                found[sampler] = sampler.summarise(group.rows_of(place, drawn))
+        return [found[sampler] for sampler in self.samplers]
