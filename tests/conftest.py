@@ -1,10 +1,9 @@
-import multiprocessing
-
+import hostgpu
 import pytest
-import simulated
-from helpers import local_cluster, needs
+from helpers import assert_same_paths, bits, local_cluster, on_cuda
 from hypothesis import settings
 
+import mc
 from paths.devices import NoGpuError, require_gpus
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -15,41 +14,59 @@ QUICK = (
     "analysis/test_implied.py",
     "contracts/test_controls.py",
     "contracts/test_indonesian.py",
-    "contracts/test_kodi.py",
     "estimators/",
     "jobs/test_job.py",
     "market/test_history.py",
     "market/test_meanings.py",
-    "market/test_replay.py",
     "models/test_curves.py",
     "paths/",
     "reference/test_american_reference.py",
     "reference/test_reference.py",
-    "simulation/",
+    "simulation/test_sobol.py",
     "tables/",
     "test_public_names.py",
 )
 
 
+def pytest_addoption(parser):
+    parser.addoption("--hostgpu", action="store_true", help="run the CUDA stack on this CPU")
+
+
+def pytest_configure(config):
+    if config.option.hostgpu:
+        hostgpu.install()
+
+
 def pytest_itemcollected(item):
+    if item.get_closest_marker("mocked"):
+        item.add_marker("gpu")
     if item.nodeid.removeprefix("tests/").startswith(QUICK):
         item.add_marker("quick")
 
 
 def pytest_runtest_setup(item):
+    hostgpu.machine.reset()
+    if item.get_closest_marker("mocked") and not item.config.option.hostgpu:
+        pytest.skip("needs --hostgpu")
     if item.get_closest_marker("gpu"):
         try:
             require_gpus()
         except NoGpuError as error:
-            pytest.skip(f"needs a GPU: {error}")
+            pytest.skip(f"needs a GPU, or --hostgpu: {error}")
 
 
-@pytest.fixture(scope="session")
-def simulator():
-    """Calls a function of `simulated` in its own process: the simulator is chosen on import."""
-    needs("numba-cuda")
-    with multiprocessing.get_context("spawn").Pool(1, simulated.start) as pool:
-        yield lambda function, *arguments: pool.apply_async(function, arguments).get(300)
+@pytest.fixture(params=["dask", pytest.param("cuda", marks=pytest.mark.gpu)])
+def elsewhere(request):
+    """Prices a job on another back end, and holds that against the CPU's price."""
+
+    def check(job):
+        expected = mc.price(job)
+        if request.param == "dask":
+            assert bits(mc.price(job, client=request.getfixturevalue("client"))) == bits(expected)
+        else:
+            assert_same_paths(mc.price(on_cuda(job)), expected)
+
+    return check
 
 
 @pytest.fixture(scope="session")

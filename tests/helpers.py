@@ -56,7 +56,7 @@ def cuda_source(sampler):
     from mc.backends import cuda_kernel, cuda_leaps
 
     if leaps := getattr(sampler, "leaps", None):
-        return cuda_leaps.source(leaps.spec)
+        return cuda_leaps.source(leaps.spec, leaps.sides)
     return cuda_kernel.source(sampler.generator.spec)
 
 
@@ -65,6 +65,19 @@ def assert_close(result, value, error=0.0, *, band):
     allowed = 4 * math.hypot(result.std_error, error)
     assert allowed < band, "too noisy to catch anything"
     assert abs(result.price - value) <= allowed
+
+
+def on_cuda(case, **simulation):
+    return case.replace(simulation={"backend": "cuda"} | simulation)
+
+
+def assert_same_paths(result, on_cpu):
+    """Only rounding differs, though that may move the odd path across a barrier."""
+    assert (result.backend, result.paths) == ("cuda", on_cpu.paths)
+    slack = 1e-6 * on_cpu.job.market.spot + 0.05 * on_cpu.std_error
+    assert result.price == pytest.approx(on_cpu.price, abs=slack)
+    assert result.std_error == pytest.approx(on_cpu.std_error, rel=0.02, abs=1e-9)
+    assert result.probabilities == pytest.approx(on_cpu.probabilities, abs=1e-3)
 
 
 def python(*arguments, **options):
@@ -84,7 +97,7 @@ def needs(*distributions):
 
 
 @contextmanager
-def local_cluster(workers):
+def local_cluster(workers, **more):
     """A client of one-thread worker processes on loopback."""
     from distributed import Client, LocalCluster
 
@@ -95,7 +108,7 @@ def local_cluster(workers):
         "lifetime": "15 minutes",
     }
     with (
-        LocalCluster(n_workers=workers, **addresses, **options) as cluster,
+        LocalCluster(n_workers=workers, **addresses, **options, **more) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client

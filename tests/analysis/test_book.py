@@ -7,8 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import simulated
-from helpers import MAIN, ROOT, python, short
+from helpers import MAIN, ROOT, on_cuda, python, short
 
 import mc
 
@@ -188,13 +187,15 @@ def test_a_stopped_run_resumes_unless_its_inputs_changed(priced, tmp_path):
     assert priced(text.replace("980", "981"), out=out).reused == 1
 
 
-def test_every_back_end(client, simulator):
+def test_on_a_cluster(client):
     book, case = chain([980, 1000, 930]), short(1, simulation={"paths": 64})
-    expected = mc.book(book, case)
-    assert mc.book(book, case, client=client).total == expected.total
-    total, launches = simulator(simulated.book, book, case.replace(simulation={"backend": "cuda"}))
-    assert total == pytest.approx(expected.total, abs=1e-3)
-    assert launches == 3  # one for all three rows, and one to warm each of the two GPUs
+    assert mc.book(book, case, client=client).total == mc.book(book, case).total
+
+
+@pytest.mark.gpu
+def test_on_cuda():
+    book, case = chain([980, 1000, 930]), short(1, simulation={"paths": 640})
+    assert mc.book(book, on_cuda(case)).total == pytest.approx(mc.book(book, case).total, abs=1e-3)
 
 
 def test_the_command(tmp_path):

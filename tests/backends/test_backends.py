@@ -1,39 +1,40 @@
 """Every job of configs/ on every back end."""
 
 import pytest
-import simulated
-from helpers import ROOT, bits
+from helpers import ROOT, assert_same_paths, bits, local_cluster, on_cuda
 
 import mc
 
 JOBS = sorted((ROOT / "configs").glob("*.toml"))
+every_job = pytest.mark.parametrize("file", JOBS, ids=lambda file: file.stem)
 
 
-def shortened(job, paths):
-    if paths < 1000 and job.contract.maturity:
-        job = job.replace(schedule={"days": 2})
+def shortened(file, paths):
+    job = mc.load(file)
     if job.contract.exercise == "american":
         job = job.replace(simulation={"fit_paths": 500, "upper_bound": False})
     return job.replace(simulation={"paths": paths, "backend": "cpu"})
 
 
-@pytest.mark.parametrize(
-    "backend", ["dask", "simulator", pytest.param("gpu", marks=pytest.mark.gpu)]
-)
-@pytest.mark.parametrize("file", JOBS, ids=lambda file: file.stem)
-def test_every_job_on_every_back_end(file, backend, request):
-    job = shortened(mc.load(file), 50 if backend == "simulator" else 30_000)
-    expected, on_cuda = mc.price(job), job.replace(simulation={"backend": "cuda"})
-    if backend == "dask":
-        assert bits(mc.price(job, client=request.getfixturevalue("client"))) == bits(expected)
-        return
-    if backend == "gpu":
-        result = mc.price(on_cuda)
-    else:
-        result = request.getfixturevalue("simulator")(simulated.price, on_cuda)[0]
-    # The same paths: only rounding differs, though on many paths it flips a few hits.
-    slack = 0.2 * expected.std_error if backend == "gpu" else 1e-6 * expected.job.market.spot
-    assert (result.backend, result.paths) == ("cuda", expected.paths)
-    assert result.price == pytest.approx(expected.price, abs=slack)
-    assert result.std_error == pytest.approx(expected.std_error, rel=0.01)
-    assert result.probabilities == pytest.approx(expected.probabilities, abs=1e-3)
+@every_job
+def test_every_job_on_a_cluster(file, client):
+    job = shortened(file, 30_000)
+    assert bits(mc.price(job, client=client)) == bits(mc.price(job))
+
+
+@pytest.mark.gpu
+@every_job
+def test_every_job_on_one_gpu_and_on_all(file):
+    job = shortened(file, 4200)
+    on_one = mc.price(on_cuda(job, devices=[0]))
+    assert_same_paths(on_one, mc.price(job))
+    assert bits(mc.price(on_cuda(job))) == bits(on_one)
+
+
+@pytest.mark.mocked
+def test_gpus_through_dask():
+    job = on_cuda(shortened(ROOT / "configs" / "indonesian-call.toml", 8400))
+    with local_cluster(1, preload=["hostgpu"]) as client:
+        result = mc.price(job, client=client)
+    assert result.backend == "cuda"
+    assert bits(result) == bits(mc.price(job))

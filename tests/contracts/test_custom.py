@@ -4,8 +4,7 @@ import math
 import numpy as np
 import own_contracts
 import pytest
-import simulated
-from helpers import ROOT, assert_close, bits, python, short
+from helpers import ROOT, assert_close, python, short
 from own_contracts import State
 from test_docs import EXAMPLES
 
@@ -50,15 +49,16 @@ def test_the_vwap_call_against_stored_paths():
 
 
 @pytest.mark.parametrize("kind", OWN)
-def test_a_users_contract_on_every_back_end(kind, client, simulator):
+def test_a_users_contract_on_every_back_end(kind, elsewhere):
+    elsewhere(with_contract(OWN[kind]).replace(simulation={"control_variates": True}))
+
+
+@pytest.mark.parametrize("kind", OWN)
+def test_a_users_copy_of_the_call(kind):
     case = with_contract(OWN[kind])
     result = mc.price(case)
     assert result.price == pytest.approx(mc.price(BUILT_IN).price, abs=1e-4)
     assert json.loads(json.dumps(result.as_dict()))["reference"] is None
-    assert bits(mc.price(case, client=client)) == bits(result)
-    few = case.replace(simulation={"paths": 50, "control_variates": True})
-    on_cuda = simulator(simulated.price, few.replace(simulation={"backend": "cuda"}))[0]
-    assert on_cuda.price == pytest.approx(mc.price(few).price, abs=1e-3)
     with pytest.raises(mc.JobError, match=r"no closed form.*nearest"):
         mc.reference_price(case)
 

@@ -6,7 +6,6 @@ import numpy as np
 import own_contracts
 import pandas as pd
 import pytest
-import simulated
 from bars import synthetic_bars
 from helpers import assert_close, bits, short
 
@@ -58,7 +57,7 @@ class Vwap(mc.Contract):
         return [state.turnover]  # wrong, and so never to be used
 
 
-def test_a_users_copy_of_the_call_is_live_like_the_built_in_one(simulator):
+def test_a_users_copy_of_the_call_is_live_like_the_built_in_one():
     own = live(own_contracts.Call(start=START, expiry=EXPIRY))
     built_in = mc.price(live(mc.Indonesian(right="call", strike=1000, start=START, expiry=EXPIRY)))
     run = mc.price(own)
@@ -66,9 +65,11 @@ def test_a_users_copy_of_the_call_is_live_like_the_built_in_one(simulator):
     assert_close(run, built_in.price, 0.003, band=0.15)
     assert run.outcome.status == "alive"
     assert run.outcome.level == pytest.approx(built_in.outcome.level)
-    few = own.replace(simulation={"paths": 20})
-    on_cuda = simulator(simulated.price, few.replace(simulation={"backend": "cuda"}))[0]
-    assert on_cuda.price == pytest.approx(mc.price(few).price, abs=1e-3)
+
+
+def test_a_live_contract_on_every_back_end(elsewhere):
+    own = live(own_contracts.Call(start=START, expiry=EXPIRY))
+    elsewhere(own.replace(simulation={"paths": 500}))
 
 
 def test_a_hit_in_the_history_ends_it():

@@ -6,8 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 import pytest
-import simulated
-from helpers import assert_close, bits, cuda_source, job, needs, sampler_of, short
+from helpers import assert_close, cuda_source, job, needs, on_cuda, sampler_of, short
 from merton import Merton
 from scipy.special import ndtr
 
@@ -92,16 +91,18 @@ def test_with_no_jumps_it_is_gbm():
 @pytest.mark.parametrize(
     "contract", [VANILLA, {"maturity": 1 / 252}], ids=["vanilla", "indonesian"]
 )
-def test_on_every_back_end(contract, client, simulator):
-    case = under(job(contract=contract, simulation={"paths": 60}), intensity=4)
-    expected, on_cuda = mc.price(case), case.replace(simulation={"backend": "cuda"})
-    assert bits(mc.price(case, client=client)) == bits(expected)
-    run = simulator(simulated.price, on_cuda)[0]
-    assert (run.backend, run.price) == ("cuda", pytest.approx(expected.price, abs=1e-3))
-    delta = simulator(simulated.greeks, on_cuda).delta.value
+def test_on_every_back_end(contract, elsewhere):
+    elsewhere(under(job(contract=contract, simulation={"paths": 600}), intensity=4))
+
+
+@pytest.mark.gpu
+def test_greeks_on_cuda():
+    case = under(job(contract=VANILLA, simulation={"paths": 600}), intensity=4)
+    delta = mc.greeks(on_cuda(case)).delta.value
     assert delta == pytest.approx(mc.greeks(case).delta.value, abs=1e-3)
 
 
+@pytest.mark.mocked
 def test_it_compiles_for_a_gpu():
     needs("numba-cuda", "nvidia-cuda-nvcc", "nvidia-cuda-nvdisasm")
     from gpuless import machine_code

@@ -67,8 +67,9 @@ def test_a_chain_gives_each_contract_its_own_outcomes():
     terms = [{"strike": strike} for strike in (980, 940, 941, 1100, 941)] + [{"right": "put"}]
     cases = [CASES["call"].replace(contract=keys) for keys in terms]
     shared = SharedPaths([sampler_of(case, "single") for case in cases])
-    assert len(shared._groups) == 2
-    for sampler, rows in zip(
-        shared.samplers, shared.outcomes(range(999), "cpu", cpu.outcomes), strict=True
-    ):
-        np.testing.assert_array_equal(rows, sampler.outcomes(range(999), "cpu", cpu.outcomes))
+    assert len(shared.groups) == 2
+    draws = shared.draws(range(999), "cpu", cpu.outcomes)
+    for group, drawn in zip(shared.groups, draws, strict=True):
+        for place, sampler in enumerate(group.samplers):
+            alone = sampler.outcomes(range(999), "cpu", cpu.outcomes)
+            np.testing.assert_array_equal(group.rows_of(place, drawn), alone)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import simulated
 from helpers import ROOT, assert_close, bits, dated, job, short
 from scipy.stats import qmc
 
@@ -65,12 +64,8 @@ def test_it_stops_at_a_power_of_two_on_any_threads():
 
 
 @pytest.mark.parametrize("leaps", [True, False])
-def test_on_every_back_end(leaps, client, simulator):
-    case = short(1, market={"spot": 1090}, simulation=SOBOL | {"paths": 60, "leaps": leaps})
-    expected = mc.price(case)
-    assert bits(mc.price(case, client=client)) == bits(expected)
-    on_cuda = simulator(simulated.price, case.replace(simulation={"backend": "cuda"}))[0]
-    assert on_cuda.price == pytest.approx(expected.price, abs=1e-3)
+def test_on_every_back_end(leaps, elsewhere):
+    elsewhere(short(3, market={"spot": 1070}, simulation=SOBOL | {"paths": 4200, "leaps": leaps}))
 
 
 def test_paths_with_memory_are_refused():
