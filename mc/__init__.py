@@ -10,12 +10,15 @@ from mc.version import __version__ as __version__
 __all__ = [
     "GBM",
     "MFBM",
+    "Asian",
     "Barrier",
     "Book",
     "Calibration",
     "Contract",
     "ControlCheck",
+    "DailyContract",
     "Greeks",
+    "Hurdle",
     "ImpliedVol",
     "Indonesian",
     "Job",
@@ -31,6 +34,7 @@ __all__ = [
     "Reader",
     "Reference",
     "Replay",
+    "Repurchase",
     "Result",
     "Rule",
     "Scenario",
@@ -41,6 +45,7 @@ __all__ = [
     "Traits",
     "Vanilla",
     "Volume",
+    "Window",
     "book",
     "calibrate",
     "check_controls",
@@ -62,16 +67,21 @@ if TYPE_CHECKING:
     from mc.analysis.report import report
     from mc.analysis.sweep import Sweep, sweep
     from mc.contracts import (
+        Asian,
         Barrier,
         Contract,
+        DailyContract,
+        Hurdle,
         Indonesian,
         Kodi,
         Now,
         Paths,
         Payoff,
+        Repurchase,
         Rule,
         Scenario,
         Vanilla,
+        Window,
     )
     from mc.contracts.leaps import LeapPlan
     from mc.jobs.job import Job, Market, Simulation
@@ -97,7 +107,10 @@ _HOMES = {
     "mc.analysis.implied": "ImpliedVol implied_vol",
     "mc.analysis.report": "report",
     "mc.analysis.sweep": "Sweep sweep",
-    "mc.contracts": "Barrier Contract Indonesian Kodi Now Paths Payoff Rule Scenario Vanilla",
+    "mc.contracts": (
+        "Asian Barrier Contract DailyContract Hurdle Indonesian Kodi Now Paths Payoff Repurchase "
+        "Rule Scenario Vanilla Window"
+    ),
     "mc.contracts.leaps": "LeapPlan",
     "mc.jobs.job": "Job Market Simulation",
     "mc.jobs.jobfile": "load",

@@ -8,11 +8,13 @@ from paths.mfbm import mfbm_paths
 from paths.noise import normals
 from paths.portable import exp, like, log, sqrt, where
 from paths.volume import volume_paths
+from paths.window import before
 from paths.wma import published_wma
 
 __all__ = [
     "Grid",
     "Prices",
+    "before",
     "crossing",
     "dated_grid",
     "even_grid",

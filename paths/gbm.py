@@ -111,6 +111,16 @@ def gbm_rule(spot: float, trend: Array, shape: Shape) -> Rule:
     return Rule(step, State(), Terms(spot, trend[:-1], *terms))
 
 
+def under_the_stock(terms: Terms) -> Terms:
+    """With the stock as numeraire, each step's first normal has its deviation as its mean."""
+    variance = terms.deviation**2
+    return terms._replace(
+        trend=terms.trend + variance.cumsum() - variance,
+        drift=terms.drift + variance,
+        centre=terms.centre + terms.lean * terms.deviation,
+    )
+
+
 def gbm_paths(
     grid: Grid,
     count: int,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import islice, takewhile
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,6 +19,15 @@ MAX_DAYS = 10_000
 MAX_STEPS = 220_000  # as many as those days have in Jakarta
 SECONDS_PER_YEAR = 365 * 86_400
 GAP = -1  # the slot of a step in which nothing trades
+
+
+class Weighting(NamedTuple):
+    """How a day's volume lies over its step. Means are by volume, and the step's variance is 1."""
+
+    lean: Array  # the mean of the variance that has arrived
+    bend: Array  # and its variance
+    spread: Array  # the variance of the mean log price, given the step's ends
+    lag: Array  # the mean share of the step's time that has passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +57,7 @@ class Grid:
     hours: Hours
     stale: bool = False  # whether the session under way at the start has published a WMA
     size: Array = 1.0  # each step's length in quarter-hours: less before a close at an odd time
+    weighting: Weighting | None = None  # on a daily grid, unless trading fills each step evenly
 
     @property
     def steps(self) -> int:
@@ -96,9 +107,9 @@ def _from_monday(days: int, hours: Hours) -> Steps:
     return steps_on([MONDAY - timedelta(1), *week], usual)
 
 
-def _check_size(steps: int) -> None:
-    if steps > MAX_STEPS:
-        raise ValueError(f"a grid holds at most {MAX_STEPS:,} steps")
+def _check_size(steps: int, most: int = MAX_STEPS) -> None:
+    if steps > most:
+        raise ValueError(f"a grid holds at most {most:,} steps")
 
 
 def even_grid(maturity: float, steps: int = 1, dates: Collection[float] = ()) -> Grid:
@@ -164,6 +175,17 @@ def dated_grid(
     >>> paths.dated_grid(datetime(2024, 3, 1, 16), date(2024, 3, 5)).days
     2
     """
+    return exchange_grid(start, expiry, holidays, overnight_share, hours, MAX_STEPS)
+
+
+def exchange_grid(
+    start: datetime,
+    expiry: date,
+    holidays: Collection[date],
+    overnight_share: float,
+    hours: Hours,
+    most_steps: int,
+) -> Grid:
     zone, holidays = ZoneInfo(hours.zone), holidays if isinstance(holidays, Set) else set(holidays)
     start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
     if expiry < start.date() or next(trading_days(expiry, holidays, hours)) != expiry:
@@ -175,7 +197,7 @@ def dated_grid(
     days = list(islice(takewhile(lambda day: day <= expiry, coming), MAX_DAYS + 1))
     if len(days) > MAX_DAYS:
         raise ValueError(f"a grid holds at most {MAX_DAYS:,} trading days")
-    _check_size(len(days) * len(hours.slots()) // 2)
+    _check_size(len(days) * len(hours.slots()) // 2, most_steps)
     before = next(trading_days(days[0] - timedelta(1), holidays, hours, step=-1))
     after = next(trading_days(expiry + timedelta(1), holidays, hours))
     steps = steps_on([before, *days, after], hours)
@@ -188,7 +210,7 @@ def dated_grid(
     night = overnight_share * np.bincount(steps.day, opens_day)[steps.day]
     share = traded * steps.size * (1 - night) / np.bincount(steps.day, steps.size)[steps.day]
     gaps = np.flatnonzero((run[own] == 0) & (begins[own] > 0))
-    _check_size(len(own) + len(gaps))
+    _check_size(len(own) + len(gaps), most_steps)
 
     def with_gaps(values: Array, in_gap: Array) -> Array:
         return np.insert(values[own], gaps, np.broadcast_to(in_gap, len(values))[own[gaps]])

@@ -70,11 +70,13 @@ def _where(condition: Any, yes: Any, no: Any) -> Callable[..., Any]:
 @intrinsic
 def _conform(context: Any, state: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = [
-            context.cast(builder, builder.extract_value(arguments[1], i), values[i], state[i])
-            for i in range(len(state))
-        ]
-        return context.make_tuple(builder, state, parts)
+        def cast(value: Any, kind: Any, to: Any) -> Any:
+            if not isinstance(to, types.BaseTuple):
+                return context.cast(builder, value, kind, to)
+            parts = [cast(builder.extract_value(value, n), kind[n], to[n]) for n in range(len(to))]
+            return context.make_tuple(builder, to, parts)
+
+        return cast(arguments[1], values, state)
 
     return state(state, values), generate
 

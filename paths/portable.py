@@ -60,7 +60,9 @@ def larger(a: Real, b: Real) -> Real:
 
 def conform(state: Any, values: Any) -> Any:
     """The values as a tuple of the state's class and precision."""
-    return state._make(old.dtype.type(new) for old, new in zip(state, values, strict=True))
+    if not isinstance(state, tuple):
+        return state.dtype.type(values)
+    return tuple.__new__(type(state), [conform(*pair) for pair in zip(state, values, strict=True)])
 
 
 def exp(x: Real) -> Real:

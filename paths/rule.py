@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from paths.portable import Array
+from paths.window import Window
 
 
 class NoTerms(NamedTuple):
@@ -25,6 +26,24 @@ def rebuilt(value: Any, leaves: Iterator[Any]) -> Any:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), [rebuilt(part, leaves) for part in value])
     return next(leaves)
+
+
+def leaf_names(value: Any) -> list[str]:
+    """For each leaf of nested tuples, the name of the field that holds it."""
+    names = getattr(value, "_fields", [""] * len(value))
+    return [
+        leaf
+        for name, part in zip(names, value, strict=True)
+        for leaf in (leaf_names(part) if isinstance(part, tuple) else [name])
+    ]
+
+
+def named_parts(value: Any) -> list[Any]:
+    """The named tuples among nested tuples, the outermost first."""
+    if not isinstance(value, tuple):
+        return []
+    inner = [each for part in value for each in named_parts(part)]
+    return [value, *inner] if hasattr(value, "_fields") else inner
 
 
 def filled(value: Any, leaf: Any) -> Any:
@@ -54,6 +73,8 @@ class Rule(NamedTuple):
         Of numbers, or of arrays with a value for each step.
     curves : array, optional
         A row of numbers for each step. The step then takes that row too, and can look into it.
+    window : Window, optional
+        Fields of the state whose latest values are kept. The step then takes those too.
 
     Examples
     --------
@@ -68,6 +89,7 @@ class Rule(NamedTuple):
     start: Any
     terms: Any = NoTerms()
     curves: Array | None = None
+    window: Window | None = None
 
     def table(self, steps: int) -> Array:
         return table_of(self.terms, steps)

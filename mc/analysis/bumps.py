@@ -9,9 +9,10 @@ import numpy as np
 from mc.analysis.later import a_day_later, first_date, years_later
 from mc.analysis.stencil import Stencil
 from mc.contracts.base import counted_dates
+from mc.contracts.daily import counts_days
 from mc.jobs.job import with_keys
 from mc.models.lognormal import drift_layer
-from mc.pricing.resolve import ResolvedJob, scenario_of
+from mc.pricing.resolve import ResolvedJob, rescenario
 from paths.portable import HostArray
 
 # Bumps are wide, because a payoff that jumps makes narrow ones noisy.
@@ -73,7 +74,7 @@ class Bumps:
             return years_later(base, size)
         section = "model" if key == "volatility" else "market"
         job = with_keys(base.job, section, **{key: getattr(getattr(base.job, section), key) + size})
-        return replace(base, job=job, scenario=scenario_of(job, base.tape, [], base.scenario.grid))
+        return replace(base, job=job, scenario=rescenario(base, job, base.scenario.grid))
 
     def _spot(self, walls: tuple[float, ...]) -> Stencil:
         scenario, contract = self.base.scenario, self.base.job.contract
@@ -100,7 +101,7 @@ class Bumps:
         else:  # as far as the spot moves until the first look
             layer = math.sqrt(scenario.variance[1 + grid.publishes.argmax()])
         bends = [(level, layer) for level in contract.barriers]
-        if contract.life and not contract.on_exchange:
+        if contract.life and not counts_days(contract):
             layer = math.sqrt(np.interp(first_date(contract), grid.times, scenario.variance))
             bends += [(level, layer) for level in contract.kinks if level not in contract.barriers]
             if contract.exercise == "american" and len(counted_dates(contract)):
@@ -113,7 +114,7 @@ class Bumps:
         contract, clock = self.base.job.contract, float(self.base.scenario.grid.clock[-1])
         if not clock:
             return Difference([BASE], np.zeros(1), 0.0)
-        if contract.life is None or contract.on_exchange:
+        if contract.life is None or counts_days(contract):
             day = Move("day", 1.0)
             self.sizes["time"] = years = clock - float(self.moved(day).scenario.grid.clock[-1])
             return Difference([BASE, day], np.array([-1, 1]) / (years or math.inf), 1 / clock)

@@ -9,6 +9,7 @@ from estimators.controls import regress
 from mc.jobs.display import Displayed
 from mc.jobs.job import Job, with_keys
 from mc.pricing.engine import simulate
+from mc.pricing.findings import price_and_controls
 from mc.pricing.resolve import EndedJob, resolve
 from mc.pricing.run import PricingRun
 from mc.simulation.blas import one_blas_thread
@@ -72,6 +73,7 @@ def check_controls(job: Job, *, client: Any = None) -> ControlCheck:
     pricing = PricingRun(replace(resolved, job=with_keys(resolved.job, "simulation", **keys)))
     pricing.reference = None
     run, total = simulate(pricing, None, client), pricing.latest().total
+    total = price_and_controls(pricing.sampler, total)
     count, mean, scatter = int(total.count[0]), total.mean[0], total.scatter[0]
     places = 1 + np.array(pricing.sampler.users_controls or range(len(scatter) - 1), int)
     means, errors = mean[places], np.sqrt(scatter.diagonal()[places] / (count - 1) / count)

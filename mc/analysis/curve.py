@@ -10,12 +10,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from mc.contracts.base import reference_value
+from mc.contracts.daily import exposure
 from mc.jobs.job import Job, with_keys
 from mc.models import MFBM
 from mc.models.base import MAX_VOLATILITY
 from mc.pricing import accuracy
 from mc.pricing.engine import simulate
-from mc.pricing.resolve import ResolvedJob, scenario_of
+from mc.pricing.resolve import ResolvedJob, rescenario
 from mc.pricing.run import PricingRun
 from mc.simulation.sampler import MIN_SAMPLES
 
@@ -131,7 +132,7 @@ class Curve:
     @property
     def _rounding(self) -> float:
         share = 1e-12 if self.method.startswith("closed") else 1e-7
-        return share * self.resolved.scenario.spot
+        return share * exposure(self.resolved.job.contract, self.resolved.scenario)
 
     def _point(self, volatility: float, fine: bool) -> Point:
         if (key := (float(volatility), fine)) not in self._known:
@@ -147,7 +148,7 @@ class Curve:
 
     def _solved(self, job: Job) -> Point:
         started = time.perf_counter()
-        value = reference_value(job.contract, scenario_of(job, self.resolved.tape, []))
+        value = reference_value(job.contract, rescenario(self.resolved, job))
         self.seconds += time.perf_counter() - started
         return Point(value.price, 0.0) if value else self._simulated(job, True)
 
@@ -159,10 +160,10 @@ class Curve:
             paths = min(2 * MIN_SAMPLES, simulation.paths or math.inf)
             keys |= {"paths": paths, "tolerance": None, "fit_paths": ROUGH_FIT_PATHS}
         elif not simulation.paths:  # to the target's scale, which a price near 0 would not have
-            usual = accuracy.default_tolerance(self.target, self.resolved.scenario)
+            usual = accuracy.default_tolerance(self.target, job, self.resolved.scenario)
             keys["tolerance"] = simulation.tolerance or usual
         job = with_keys(job, "simulation", **keys)
-        scenario = scenario_of(job, self.resolved.tape, [])
+        scenario = rescenario(self.resolved, job)
         pricing = PricingRun(replace(self.resolved, job=job, scenario=scenario))
         pricing.reference = None  # it would cost more than a rough price does
         run = simulate(pricing, None, self.client)

@@ -13,6 +13,7 @@ from estimators.interval import strand_error
 from mc.analysis.bumps import BASE, Difference, Move
 from mc.analysis.decided import Decided, decided, exercised, knocked_in
 from mc.analysis.markets import REFITS, Markets
+from mc.contracts.daily import exposure
 from mc.jobs import summary
 from mc.jobs.job import Job, with_keys
 from mc.jobs.result import Answer, Result, Status
@@ -128,6 +129,8 @@ def greeks_of(
     notes = [*base.notes, *accuracy.rarity(price)]
     if base.american:
         notes.append("These are Greeks of the lower bound. Their errors allow for the fit's noise.")
+    if markets.fit.paths:
+        notes += ["These are Greeks of the lower bound, under one policy.", *markets.fit.notes]
     if any(each.american and each.american.cut_short for each in markets.pricings.values()):
         notes.append("Some fits ran out of time, so the errors are wide.")
         status = "time limit" if status == "converged" else status
@@ -260,7 +263,7 @@ class _Run:
         ]
         kinked = any(at_once) or markets.depth > -1
         # An error that differs from market to market counts in full; a smooth one by its slope.
-        uneven = ROUNDING[markets.precision] * base.scenario.spot
+        uneven = ROUNDING[markets.precision] * exposure(base.job.contract, base.scenario)
         uneven += max(abs(each.bias - base.bias) for each in pricings) + kinked * markets.grid_bias
         smooth = markets.grid_bias
         if base.american and REFITS[0] in markets.pricings:
@@ -275,7 +278,7 @@ class _Run:
     def _wanted(self) -> int:
         """The samples of the next round, or 0 if all is fine."""
         base, price = self._markets.base, self.estimate(BASE)
-        usual = accuracy.default_tolerance(price.mean, base.scenario)
+        usual = accuracy.default_tolerance(price.mean, base.job, base.scenario)
         tolerance = accuracy.tolerance(self._job, base.scenario, price) or usual
         most = min(MOST_SAMPLES, MOST_STEPS // base.sampler.effort) / price.samples
         growth = for_price = (price.half_width / tolerance) ** 2

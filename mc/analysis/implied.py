@@ -1,6 +1,7 @@
 """`implied-vol`: every volatility at which a job has a given price."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mc.analysis.curve import CLEAR, Curve, NoTimeLeftError, weight_of
+from mc.contracts import Repurchase
 from mc.jobs import summary
 from mc.jobs.job import Job, with_keys
 from mc.jobs.result import Answer, Status
@@ -79,8 +81,9 @@ def implied_vol(
     >>> round(mc.implied_vol(job, 55.1019).volatilities[0], 3)
     0.3
     """
+    least = -sys.float_info.max if isinstance(getattr(job, "contract", None), Repurchase) else 0
     if isinstance(price, bool) or not (
-        isinstance(price, int | float | np.number) and 0 <= price < math.inf
+        isinstance(price, int | float | np.number) and least <= price < math.inf
     ):
         raise JobError(f"--price {price}: give a price per share, of 0 or more")
     resolved = resolve(_with_a_volatility(job))

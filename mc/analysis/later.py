@@ -7,10 +7,12 @@ from itertools import islice
 import numpy as np
 
 from mc.contracts.base import Contract, after_share, counted_dates
-from mc.jobs.job import with_keys
+from mc.jobs.job import Job, with_keys
 from mc.jobs.schedule import Schedule, holidays_of
-from mc.pricing.resolve import ResolvedJob, scenario_of
-from paths.grid import stylised_grid
+from mc.pricing.days import daily_grid
+from mc.pricing.resolve import ResolvedJob, rescenario, scenario_of
+from paths.daily import after_empty_days
+from paths.grid import Grid, stylised_grid
 from paths.timetable import steps_on, trading_days
 
 
@@ -34,21 +36,41 @@ def a_day_later(base: ResolvedJob) -> ResolvedJob:
     """One trading day on, or at expiry."""
     job, grid = base.job, base.scenario.grid
     contract, schedule = job.contract, job.schedule
+    if base.scenario.days:
+        return replace(base, scenario=rescenario(base, job, _with_a_still_day(job, grid)))
     if contract.life is not None:  # a quarter-hour keeps its length
         left = stylised_grid(1, grid.days - 1, schedule.week).steps if grid.days > 1 else 0
         contract = contract.aged(contract.life * (1 - left / grid.steps))
         job = with_keys(job, "schedule", days=max(grid.days - 1, 1))
     else:
-        assert job.market.time
-        assert contract.expiry
-        last = schedule.zoned(datetime.combine(contract.expiry, time.max))
-        later = min(_next_day(schedule.zoned(job.market.time), schedule), last)
-        job = with_keys(job, "market", time=later)
+        job = _on_the_next_day(job)
         years = scenario_of(job, None, []).grid.times[-1]
         contract = after_share(contract, 1 - years / grid.times[-1])
     job = job.model_copy(update={"contract": contract})
     scenario = replace(scenario_of(job, None, []), record=base.scenario.record)
     return replace(base, job=job, scenario=scenario)
+
+
+def _with_a_still_day(job: Job, grid: Grid) -> Grid:
+    """The daily grid a day on. That day stays as a step that takes no time, and fixes at the spot.
+
+    So the past and the count of days are as they were, and what the day delivers is still counted.
+    """
+    if job.contract.life is not None:
+        times = np.maximum(grid.times - grid.times[1], 0)
+        return replace(grid, times=times, clock=times, settles=times)
+    later = daily_grid(_on_the_next_day(job))
+    later = after_empty_days(later, grid.steps - later.steps)
+    return replace(later, traded=np.r_[grid.traded[0], later.traded[1:]])
+
+
+def _on_the_next_day(job: Job) -> Job:
+    assert job.market.time
+    assert job.contract.expiry
+    schedule = job.schedule
+    last = schedule.zoned(datetime.combine(job.contract.expiry, time.max))
+    later = min(_next_day(schedule.zoned(job.market.time), schedule), last)
+    return with_keys(job, "market", time=later)
 
 
 def _next_day(now: datetime, schedule: Schedule) -> datetime:

@@ -10,6 +10,7 @@ from mc.analysis.decided import is_held
 from mc.contracts.call_or_put import CallOrPut
 from mc.jobs.job import with_keys
 from mc.pricing import accuracy
+from mc.pricing.policies import fitted_policy
 from mc.pricing.refine import refined
 from mc.pricing.resolve import ResolvedJob
 from mc.pricing.run import PricingRun
@@ -31,6 +32,9 @@ class Markets:
     def __init__(self, resolved: ResolvedJob) -> None:
         self._simulation, self.seconds = resolved.job.simulation, 0.0
         base, self.grid_bias = _on_final_grid(resolved)
+        # To first order, the best policy's value needs no other policy in a bumped market.
+        self.fit = fitted_policy(base.job, base.scenario)
+        base, self.seconds = replace(base, job=self.fit.job), self.fit.seconds
         self.bumps = Bumps(base)
         fine = self.bumps.sizes["spot"] < 1e-3 * base.scenario.spot  # rounding would show in gamma
         needed = "double" if fine else accuracy.precision_needed(base.job, base.scenario)

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mc.jobs.result import Result
+from mc.jobs.summary import unit
 from mc.tables.writing import whole_file
 from mc.validation.errors import JobError
 from mc.validation.text import printable
@@ -156,7 +157,7 @@ def _surfaces(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
 
 @_styled
 def convergence(steps: Sequence[Result]) -> Figure:
-    axes, last = _axes("Paths", "Price per share", 3.2), steps[-1]
+    axes, last = _axes("Paths", f"Price {unit(steps[-1])}", 3.2), steps[-1]
     paths = [run.paths for run in steps]
     low, high = [run.ci_low for run in steps], [run.ci_high for run in steps]
     axes.fill_between(paths, low, high, alpha=0.25, label=f"{100 * last.confidence:g} % interval")
@@ -210,8 +211,8 @@ def _path(axes: Any, sample: "Sample", number: int, first: int) -> None:
 
 
 @_styled
-def event_times(edges: HostArray, shares: dict[str, HostArray], unit: str) -> Figure:
-    axes, below = _axes(unit, "Share of all paths", 3.2), np.zeros(len(edges) - 1)
+def event_times(edges: HostArray, shares: dict[str, HostArray], clock: str) -> Figure:
+    axes, below = _axes(clock, "Share of all paths", 3.2), np.zeros(len(edges) - 1)
     for name, share in shares.items():
         label = f"{name}: {share.sum():.1%}"
         axes.bar(
@@ -220,6 +221,17 @@ def event_times(edges: HostArray, shares: dict[str, HostArray], unit: str) -> Fi
         below = below + share
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
+    return axes.figure  # type: ignore[no-any-return]
+
+
+@_styled
+def vesting(years: HostArray, probabilities: HostArray, levels: Sequence[float]) -> Figure:
+    axes = _axes("Years from the valuation", "Has vested", 3.6)
+    for level, curve in zip(levels, probabilities, strict=True):
+        axes.step(years, curve, where="post", label=f"At {level:,g}: {curve[-1]:.1%}")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(bottom=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     return axes.figure  # type: ignore[no-any-return]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mc.analysis import holdings
 from mc.jobs.job import Job
-from mc.jobs.keys import Sections, all_keys, full_key, nested, overlaid, spelled
+from mc.jobs.keys import DAILY, Sections, all_keys, daily_keys, full_key, nested, overlaid, spelled
 from mc.tables.cells import dates_in, numbers_in
 from mc.tables.files import parse_toml
 from mc.tables.options import Reader, name_of
@@ -149,7 +149,7 @@ class Positions:
         self._is_workbook = table.form["format"] == "xlsx"
         self.names = [" ".join(filter(None, labels)) for labels in table.labels]
         self._width = table.form.get("named", len(self.names))
-        self.roles = _roles(self.names, self.rows)
+        self.roles = _roles(self.names, self.rows, self._defaults.get("contract", {}).get("type"))
         if not self.rows:
             raise JobError("it has no positions; add a row for each under the header")
 
@@ -161,9 +161,10 @@ class Positions:
         self.totals = self._without_totals(table.rows)
         self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
         self._shorts_are_negative = any(map(self._is_negative_short, self.rows))
-        self._date = dates_in(
-            cells_of(lambda role: _kind(role) == "date") - {""}, options.date_order
-        )
+        dates = cells_of(lambda role: _kind(role) == "date") - {""}
+        either = cells_of(lambda role: _kind(role) == "number or date")
+        dates |= {cell for cell in either if len(re.findall(r"\d+", cell)) >= 3}
+        self._date = dates_in(dates, options.date_order)
 
     def _without_totals(self, lines: Any) -> list[int]:
         """Returns their numbers in the file."""
@@ -187,11 +188,16 @@ class Positions:
         short = "side" in self.roles and cells[self.roles["side"]].lower() in holdings.SHORT
         return short and any((self._number_or_none(cell) or 0) < 0 for cell in counts)
 
+    def _number_or_date(self, key: str, cell: str) -> Any:
+        number = self._number_or_none(cell) if len(re.findall(r"\d+", cell)) < 3 else None
+        return self._date(key, cell) if number is None else number
+
     def _parser(self, key: str) -> Callable[[str, str], Any]:
         parsers: dict[str, Callable[[str, str], Any]] = {
             "number": self._number,
             "date": self._date,
             "list": _listed,
+            "number or date": self._number_or_date,
             "market.history": lambda _, cell: self._folder / os.path.expanduser(cell),
             "contract.right": lambda _, cell: RIGHTS.get(cell.lower(), cell),
         }
@@ -202,6 +208,8 @@ def _kind(role: str) -> str:
     annotation = "float" if role in (*SHARES, "lot_size") else all_keys().get(role, "")
     if "tuple[" in annotation or "dict[" in annotation:
         return "list"
+    if role in ("contract.test_from", "contract.earliest_day"):
+        return "number or date"
     if "datetime." in annotation:
         return "date"
     return "number" if any(word in annotation for word in ("float", "int,", "'int'")) else "text"
@@ -217,12 +225,19 @@ def _listed(key: str, cell: str) -> Any:
         ) from None
 
 
-def _roles(names: list[str], rows: Sequence[Sequence[str]]) -> dict[str, int]:
+def _roles(names: list[str], rows: Sequence[Sequence[str]], usual_type: Any) -> dict[str, int]:
     roles: dict[str, int] = {}
-    known = [*all_keys(), *(key.partition(".")[2] for key in all_keys()), *SHARES]
+    columns = [index for index, name in enumerate(names) if _role(name) == "contract.type"]
+    types = {str(usual_type), *(row[index] for row in rows for index in columns)}
+    # A book of options may well have a column "notional" or "discount" for its own use.
+    idle = set() if DAILY & {each.strip().lower() for each in types} else daily_keys()
+    bare = (key.partition(".")[2] for key in all_keys())
+    known = [*all_keys(), *(key for key in bare if key not in idle), *SHARES]
     sections = {key.partition(".")[0] + "." for key in all_keys()}
     for index, name in enumerate(names):
         role, qualified = _role(name), spelled(name).startswith(tuple(sections))
+        if spelled(name) in idle and role not in SHARES:
+            continue
         cells = {row[index] for row in rows}
         if role != "id" and holdings.is_side(name, cells):
             if "side" in roles:

@@ -2,14 +2,17 @@
 
 import json
 import os
+import time
 from base64 import b64encode
 from collections.abc import Iterator
 from dataclasses import replace
 from html import escape
 from typing import Any
 
-from mc.analysis import samples
+from mc.analysis import samples, valuation
 from mc.analysis.greeks import greeks_after
+from mc.analysis.valuation import grid_html
+from mc.contracts.daily import AveragingContract
 from mc.jobs import summary
 from mc.jobs.display import html, html_table, html_text
 from mc.jobs.job import Job
@@ -32,6 +35,8 @@ h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae1 }
 table { border-collapse: collapse } th, td { text-align: left; vertical-align: top }
 th { padding: .15rem 1.5rem .15rem 0; font-weight: 600; white-space: nowrap }
 td { padding: .15rem 0; font-variant-numeric: tabular-nums }
+.grid th, .grid td { padding: .15rem 1.2rem .15rem 0 } .grid tr { border-bottom: 1px solid #e6e9ee }
+.grid th { white-space: normal; overflow-wrap: normal }
 img { width: 100% } pre { background: #f3f5f8; padding: 1rem; white-space: pre-wrap }
 section { break-inside: avoid }
 """
@@ -64,9 +69,10 @@ def report(
 
     resolved = resolve(job)
     path = output_path(out, (".html", ".htm"), [job.market.history])
+    parts: list[str] = []
     doubts: list[str] = []
     if isinstance(resolved, EndedJob):
-        run, parts = settled(resolved), []
+        run = settled(resolved)
     else:
         steps: list[Result] = []
 
@@ -78,11 +84,35 @@ def report(
         steps.append(last := simulate(pricing, watch, client))
         if (run := completed(pricing, last, client)).status == "interrupted":
             raise pricing.failure or KeyboardInterrupt
-        greeks, doubts = _greeks(run, resolved, client)
-        parts = [*_pictures(pricing, steps), greeks]
+        started = time.perf_counter()
+        parts, doubts = _valuation(run, resolved, client) if resolved.scenario.days else ([], [])
+        spent = replace(run, seconds=run.seconds + time.perf_counter() - started)
+        greeks, more = _greeks(spent, resolved, client)
+        parts, doubts = [*parts, *_pictures(pricing, steps), greeks], doubts + more
+        if (days := resolved.scenario.days) and days.past:
+            parts.append(_section("Past fixings", grid_html(valuation.past_fixings(resolved))))
     with whole_file(path) as draft:
         draft.write_text(_page(run, title or _title(run), parts), "utf-8", "replace")
     return replace(run, notes=(*run.notes, *doubts))
+
+
+def _valuation(run: Result, resolved: ResolvedJob, client: Any) -> tuple[list[str], list[str]]:
+    """The sections of a contract on daily fixings, and what is amiss with them."""
+    from mc.analysis import plots
+
+    parts = [
+        _section("Inputs and their sources", grid_html(valuation.sources(run))),
+        _section("Method", *map(html_text, valuation.method(run))),
+    ]
+    if run.vesting:
+        parts.append(_section("Tranches", grid_html(valuation.tranche_table(run))))
+        figure = plots.vesting(*run.vesting, [each.level for each in run.tranches])
+        caption = "The risk-neutral probability that each tranche has vested by each close."
+        parts.append(_picture("Vesting over time", figure, caption))
+    table, converged = valuation.by_volatility(run, resolved, client)
+    doubts = [] if converged else ["Some of the report's other volatilities stopped early."]
+    parts.append(_section("Sensitivity to volatility", grid_html(table), *map(html_text, doubts)))
+    return parts, doubts
 
 
 def _greeks(run: Result, resolved: ResolvedJob, client: Any) -> tuple[str, list[str]]:
@@ -105,7 +135,7 @@ def _title(run: Result) -> str:
     name = " ".join(
         filter(None, ["KODI note" if kind == "kodi" else kind.capitalize(), terms.get("right")])
     )
-    name += f", strike {terms['strike']:,g}" if "strike" in terms else ""
+    name += f", strike {terms['strike']:,g}" if terms.get("strike") else ""
     return f"{name}, American" if run.exercise == "american" else name
 
 
@@ -116,8 +146,12 @@ def _page(run: Result, title: str, parts: list[str]) -> str:
     warnings = run.notes if run.converged else (*run.notes, summary.shortfall(run))
     body = [
         f"<h1>{escape(title)}</h1>",
-        f'<p class="price">{html(figure)} <span>per share{label}</span></p>',
-        html_table(summary.outcome(run.outcome) if ended else summary.price_rows(run)[1:]),
+        f'<p class="price">{html(figure)} <span>{summary.unit(run)}{label}</span></p>',
+        html_table(
+            summary.outcome(run.outcome, summary.unit(run))
+            if ended
+            else summary.price_rows(run)[1:]
+        ),
         _gap(run),
         _section("Notes", *map(html_text, warnings)) if warnings else "",
         _section("Terms", html_table(summary.inputs(run))),
@@ -165,15 +199,18 @@ def _gap(run: Result) -> str:
     return html_text(f"The reference, by {value.method}, gives {size}. {cause}")
 
 
+def _picture(heading: str, figure: Any, caption: str) -> str:
+    from mc.analysis import plots
+
+    data = b64encode(plots.encoded(figure, "png")).decode()
+    image = f'<img alt="{heading}" src="data:image/png;base64,{data}">'
+    return _section(heading, image, html_text(caption))
+
+
 def _pictures(pricing: PricingRun, steps: list[Result]) -> Iterator[str]:
     from mc.analysis import plots
 
-    def picture(heading: str, figure: Any, caption: str) -> str:
-        data = b64encode(plots.encoded(figure, "png")).decode()
-        image = f'<img alt="{heading}" src="data:image/png;base64,{data}">'
-        return _section(heading, image, html_text(caption))
-
-    yield picture(
+    yield _picture(
         "Convergence",
         plots.convergence(steps),
         "The interval covers the simulation's own error, not that of the model or its inputs.",
@@ -181,18 +218,22 @@ def _pictures(pricing: PricingRun, steps: list[Result]) -> Iterator[str]:
     sampler, terms = samples.close_up(pricing), pricing.resolved.job.contract.terms_shown()
     sample = samples.some_paths(sampler)
     levels = {key.capitalize(): terms[key] for key in LEVELS if isinstance(terms.get(key), float)}
+    levels = {name: level for name, level in levels.items() if level}
+    levels |= {f"Tranche {n}:": level for n, level in enumerate(terms.get("levels", ()), 1)}
     caption = ""
     if sample.is_wma:
         caption += "Pale lines are the spot, and strong ones the published WMA. "
     if (sample.ends < len(sample.times) - 1).any():
         caption += "A dot marks a hit or an exercise. "
     caption += "The paths are risk-neutral, and no forecast."
-    yield picture("Sample paths", plots.sample_paths(sample, levels), caption)
+    yield _picture("Sample paths", plots.sample_paths(sample, levels), caption)
+    if isinstance(sampler.contract, AveragingContract):
+        return
     edges, shares, unit = samples.event_times(sampler)
     if shares and edges[-1]:
         figure = plots.event_times(edges, {summary.event(k): v for k, v in shares.items()}, unit)
         caption = "From a smaller sample than the price. The other paths run to expiry untouched."
-        yield picture("Times of exercise and of hits", figure, caption)
+        yield _picture("Times of exercise and of hits", figure, caption)
     else:
         yield _section("Times of exercise", html_text("No sampled path ended before expiry."))
 

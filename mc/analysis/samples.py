@@ -90,6 +90,8 @@ def event_times(sampler: Sampler) -> tuple[HostArray, dict[str, HostArray], str]
 
 def _clock(sampler: Sampler) -> tuple[HostArray, str]:
     grid, contract = sampler.scenario.grid, sampler.contract
+    if sampler.scenario.days:
+        return np.arange(grid.steps + 1.0), "Trading days"
     if contract.life is None:
         return grid.clock * grid.hours.days_per_year, "Trading days"
     if not contract.on_exchange:

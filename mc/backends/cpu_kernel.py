@@ -12,6 +12,7 @@ from paths.cpu import compiled, wide_vectors
 from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
 from paths.rule import flatten
+from paths.window import Recent
 
 LANES = 128  # a constant, so that the rows of a tile provably do not overlap
 STRETCH = 64  # steps between two sweeps for ended paths; a multiple of 4
@@ -53,6 +54,12 @@ def _retire(out: Array, state: Array, owner: Array, first: int, live: int, ended
 
 
 @portable
+def _copy_row(state: Array, source: int, target: int) -> None:
+    for lane in range(LANES):
+        state[np.uint64(target + lane)] = state[np.uint64(source + lane)]
+
+
+@portable
 def _gather(noise: Array, rows: Array, owner: Array, first: int) -> None:
     """Fed noise, for the paths that a tile's lanes hold now."""
     for row in range(len(rows)):
@@ -80,15 +87,17 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
     real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
     blank_noise = Normals._make([real(0)] * len(STEP_STREAMS))
     width, depth = len(flatten(blank_state)), len(blank_noise)
-    columns = len(flatten(blank_terms))
+    columns, kept_rows, fields = len(flatten(blank_terms)), spec.kept_rows, len(spec.kept)
 
     def walk(
         out: Array, start: Array, table: Array, ends: Array, means: Array, seed: int, first: int
     ) -> None:
         wide_vectors()
         _, sides, live = out.shape
-        tiles, rows = -(-live // LANES), sides * width
-        state = aligned(tiles * rows * LANES, real)  # tiles x sides x width x lanes
+        ring = len(start) - width if fields else 0  # rows for a window, in front of the state
+        slots = max(ring // max(fields, 1), 1)
+        tiles, rows = -(-live // LANES), sides * (ring + width)
+        state = aligned(tiles * rows * LANES, real)  # tiles x sides x (ring + width) x lanes
         noise = aligned(depth * 4 * LANES, real)  # streams x steps x lanes
         for cell in range(len(noise)):  # a stream that is not drawn must not pass for one
             noise[cell] = np.nan
@@ -96,7 +105,7 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
         owner = np.arange(first, first + tiles * LANES)  # the path in each lane
         for row in range(tiles * rows):
             for lane in range(LANES):
-                store(start[row % width], state, row * LANES + lane, 1)
+                state[np.uint64(row * LANES + lane)] = start[row % (ring + width)]
 
         for begin in range(0, len(table), STRETCH):
             end = min(begin + STRETCH, len(table))
@@ -113,14 +122,22 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                     terms = load(blank_terms, table, step * table.shape[1], 1)
                     curves = onward(table, step * table.shape[1] + columns)
                     for side in range(sides):  # a mirrored pair shares its normals
+                        top, head = (tile * rows + side * (ring + width)) * LANES, step % slots
                         for lane in range(LANES):
                             z = load(blank_noise, noise, step % 4 * LANES + lane, 4 * LANES)
-                            cell = (tile * rows + side * width) * LANES + lane
+                            cell = top + ring * LANES + lane
+                            window = Recent(onward(state, top + lane), LANES, head, slots, fields)
                             before = load(blank_state, state, cell, LANES)
-                            after = advance(before, z, real(1 - 2 * side), terms, curves)
+                            after = advance(before, z, real(1 - 2 * side), terms, curves, window)
                             store(after, state, cell, LANES)
+                        if fields:
+                            for field in range(fields):
+                                source, slot = ring + kept_rows[field], head * fields + field
+                                _copy_row(state, top + source * LANES, top + slot * LANES)
             if ended >= 0 or end == len(table):
-                live = _retire(out, state, owner, first, live, -1 if end == len(table) else ended)
+                live = _retire(
+                    out, state, owner, first, live, -1 if end == len(table) else ring + ended
+                )
 
     name = spec.real
     signature = f"void({name}[:, :, ::1], {name}[::1], {f'{name}[:, ::1], ' * 3}uint64, int64)"

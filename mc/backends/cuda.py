@@ -76,6 +76,8 @@ class Device:
             LAUNCH_STEPS[generator.spec.real] * self.gpu.multiprocessors // steps, LAUNCH_PATHS
         )
         needs = BYTES_PER_PATH * len(self.shared.samplers)
+        if ring := generator.ring_size:  # its cells are counted in 32 bits
+            most, needs = min(most, 2**30 // ring), needs + ring * number
         if generator.spec.fed:
             needs += 4 * steps * number
         if isinstance(generator, StoredPaths):

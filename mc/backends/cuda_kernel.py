@@ -6,13 +6,14 @@ import cupy
 import numpy as np
 from numba import cuda
 
-from mc.backends.tuples import load, onward, store
+from mc.backends.tuples import load, onward, picker, store
 from mc.simulation.generator import KernelSpec, PathGenerator
 from mc.simulation.stored import Series, StoredPaths
 from paths.cuda import Source, launch
 from paths.philox import STEP_STREAMS, Normals, four_normals
 from paths.portable import Array, Real, portable
 from paths.rule import flatten
+from paths.window import Recent
 
 
 @portable
@@ -33,8 +34,9 @@ def outcomes(generator: PathGenerator, span: range, tables: list[Array], fed: li
     stores, sides = isinstance(generator, StoredPaths), generator.sides
     rows = len(Series._fields) * len(generator.table) if stores else generator.outcomes
     out = cupy.empty(rows * sides * len(span), generator.spec.real)
+    ring = cupy.empty(max(generator.ring_size * sides * len(span), 1), out.dtype)
     numbers = np.uint64(generator.seed), span.start, len(span), sides
-    launch(source(generator.spec, stores), sides * len(span), out, *tables, *fed, *numbers)
+    launch(source(generator.spec, stores), sides * len(span), out, ring, *tables, *fed, *numbers)
     return out.reshape(rows, sides, len(span))
 
 
@@ -50,10 +52,12 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
     has_first, has_second, has_third = has.model_1, has.model_2, has.model_3
     fed = spec.fed
     unused, plain = (real(np.nan),) * 4, len(flatten(blank_terms))
-    columns = plain + spec.curves
+    columns, width = plain + spec.curves, len(flatten(blank_state))
+    keep, fields = picker(spec.kept_rows), len(spec.kept)
 
     def walk(
         out: Array,
+        ring: Array,
         start: Array,
         table: Array,
         fed_ends: Array,
@@ -70,7 +74,11 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
         mirrored = thread >= samples
         sample, sign = thread - mirrored * samples, -one if mirrored else one
         path = first + sample
-        state = load(blank_state, start, 0, 1)
+        ring_size = len(start) - width if fields else 0
+        slots, head = max(ring_size // max(fields, 1), 1), 0
+        for cell in range(ring_size):
+            ring[cell * paths + thread] = start[cell]
+        state = load(blank_state, start, ring_size, 1)
         for group in range((steps + 3) // 4):
             if fed:
                 ends = _four(fed_ends, 4 * group, steps, samples, sample)
@@ -95,7 +103,11 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
                         series = Series(now.spot, now.average, now.volume, now.level)
                         store(series, out, (4 * group + offset) * paths + thread, steps * paths)
                     else:
-                        state = advance(state, z, sign, terms, curves)
+                        window = Recent(onward(ring, thread), paths, head, slots, fields)
+                        state = advance(state, z, sign, terms, curves, window)
+                        if fields:
+                            store(keep(state), ring, head * fields * paths + thread, paths)
+                            head = 0 if head + 1 == slots else head + 1
                 ends, means = rotated(ends), rotated(means)
                 volumes, spares = rotated(volumes), rotated(spares)
                 firsts, seconds, thirds = rotated(firsts), rotated(seconds), rotated(thirds)
@@ -105,5 +117,5 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
             store(state.contract, out, thread, paths)
 
     row = f"{spec.real}[::1]"
-    signature = f"void({f'{row}, ' * 5}uint64, int64, int64, int64)"
+    signature = f"void({f'{row}, ' * 6}uint64, int64, int64, int64)"
     return Source(walk, signature, (*spec.sources, Series, load, *[_four] * fed))

@@ -13,7 +13,7 @@ from estimators.interval import sample_variables
 from estimators.moments import STRANDS
 from mc.backends.cuda_errors import users_array_code
 from mc.backends.tracing import Program, Rows
-from mc.simulation.sampler import BLOCK, Sampler
+from mc.simulation.sampler import BLOCK, Sampler, timing_sums, with_timings
 from mc.simulation.shared import Group, SharedPaths
 from paths.cuda import THREADS
 from paths.portable import Array
@@ -34,7 +34,7 @@ __device__ double looked_up(const double *tables, double start, double length, d
 
 extern "C" __global__ void variables(
     double *out, const REAL *rows, const double *all_constants, const double *all_tables,
-    long long table_length, long long samples) {
+    double *timings, long long table_length, long long samples, long long size, long long periods) {
   const long long paths = SIDES * samples;
   const unsigned blocks = (paths + blockDim.x - 1) / blockDim.x, sampler = blockIdx.x / blocks;
   const long long thread = (long long)(blockIdx.x % blocks) * blockDim.x + threadIdx.x;
@@ -53,6 +53,12 @@ extern "C" __global__ void variables(
     own[variable * samples] = (value + other) / 2;
     if (SIDES == 2 && variable == 0)
       own[(COUNT - 1) * samples] = (value - other) * (value - other) / 4;
+  };
+  // The weights are rounded so that their sums are exact, and so the same in any order.
+  auto time = [&](int timing, double period, double weight) {
+    const long long block = (sampler * samples + sample) / size;
+    if (weight && thread < paths)
+      atomicAdd(timings + (block * TIMINGS + timing) * periods + (int)period, weight);
   };
   STATEMENTS
 }
@@ -114,6 +120,7 @@ class Columns(NamedTuple):
     places: Sequence[int]  # of the samplers, in the group
     values: Array  # samplers x variables x samples
     joint: int
+    timings: Array | None  # samplers x blocks x (timings x periods)
 
     @property
     def width(self) -> int:
@@ -129,6 +136,8 @@ class Form(NamedTuple):
     table_length: int
     variables: int
     joint: int
+    timings: int
+    periods: int
 
 
 class Fused:
@@ -146,6 +155,7 @@ class Fused:
             SIDES=drawn.shape[1],
             CONSTANTS=form.constants,
             COUNT=form.variables,
+            TIMINGS=form.timings,
         )
 
     def columns(self, drawn: Array) -> Columns:
@@ -153,8 +163,13 @@ class Fused:
         out = cupy.empty((len(self._places), form.variables, samples))
         blocks = len(self._places) * -(-sides * samples // THREADS)
         inputs = cupy.ascontiguousarray(drawn), self._constants, self._tables
-        self._kernel((blocks,), (THREADS,), (out, *inputs, form.table_length, samples))
-        return Columns(self._places, out, form.joint)
+        size, timings = min(BLOCK, samples), None
+        if form.timings:
+            timings = cupy.zeros((len(self._places), samples // size, form.timings * form.periods))
+        numbers = form.table_length, samples, size, form.periods
+        arguments = out, *inputs, out if timings is None else timings, *numbers
+        self._kernel((blocks,), (THREADS,), arguments)
+        return Columns(self._places, out, form.joint, timings)
 
 
 class Unfused(NamedTuple):
@@ -166,9 +181,12 @@ class Unfused(NamedTuple):
     def columns(self, drawn: Array) -> Columns:
         sampler, outcomes = self.group.samplers[self.place], self.group.rows_of(self.place, drawn)
         with users_array_code():
-            payoff, controls, events = sampler.variables(outcomes)
-            values = sample_variables(payoff, controls, events, antithetic=drawn.shape[1] == 2)
-            return Columns([self.place], cupy.stack(values)[None], 1 + len(controls))
+            payoff, controls, events, timings = sampler.variables(outcomes)
+            _, sides, samples = drawn.shape
+            values, sums = sample_variables(payoff, controls, events, antithetic=sides == 2), None
+            if timings:
+                sums = timing_sums(timings, sampler.periods, sides, min(BLOCK, samples))[None]
+            return Columns([self.place], cupy.stack(values)[None], 1 + len(controls), sums)
 
 
 class Summary:
@@ -191,6 +209,9 @@ class Summary:
             parts += [(group, each.columns(drawn)) for each in self._plans[group]]
         found: dict[Sampler, Moments] = {}
         for (group, columns), moments in zip(parts, _summed([x for _, x in parts]), strict=True):
+            if columns.timings is not None:  # the device has finished, so this is no wait
+                pairs = zip(moments, columns.timings.get(), strict=True)
+                moments = [with_timings(*pair, self._shared.sides) for pair in pairs]
             found.update(zip((group.samplers[n] for n in columns.places), moments, strict=True))
         return [found[sampler] for sampler in self._shared.samplers]
 
@@ -202,18 +223,22 @@ def _plan(group: Group, drawn: Array) -> list[Fused | Unfused]:
         program = Program()
         try:
             rows = group.rows_of(place, Rows(program, range(len(drawn))))
-            payoff, controls, events = sampler.variables(rows)
+            payoff, controls, events, timings = sampler.variables(rows)
             names = [program.name(each) for each in (payoff, *controls, *events)]
+            timed = [", ".join(map(program.name, timing)) for timing in timings]
         except Exception:  # of any kind, in a user's code; a true fault recurs on real arrays
             unfused.append(Unfused(group, place))
             continue
         kept = [f"keep({number}, {name});" for number, name in enumerate(names)]
+        kept += [f"time({number}, {pair});" for number, pair in enumerate(timed)]
         form = Form(
             statements="\n  ".join([*program.statements, *kept]),
             constants=len(program.constants),
             table_length=sum(map(len, program.tables)),
             variables=len(names) + drawn.shape[1] - 1,  # a pair adds the variance within it
             joint=1 + len(controls),
+            timings=len(timings),
+            periods=sampler.periods if timings else 0,
         )
         programs[form][place] = program
     return [*(Fused(form, each, drawn) for form, each in programs.items()), *unfused]

@@ -3,7 +3,8 @@
 The compiled forms bypass array indexing, whose test for a negative index stops the vectoriser.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -11,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from paths.jit import INLINE, tagged
-from paths.portable import Array
+from paths.portable import Array, portable
 from paths.rule import flatten, rebuilt
 
 
@@ -29,6 +30,20 @@ def store(value: Any, array: Array, first: int, stride: int) -> None:
 def onward(array: Array, first: int) -> Array:
     """The cells from array[first] on, for `paths.portable.look`. Compiled, it is a bare pointer."""
     return array[int(first) :]
+
+
+def leaf(value: Any, place: int) -> Any:
+    """One number of nested tuples. Compiled, the place must be a constant."""
+    return flatten(value)[place]
+
+
+@cache
+def picker(places: tuple[int, ...]) -> Callable[[Any], Any]:
+    """A function that gives those leaves of nested tuples."""
+    if not places:
+        return portable(lambda value: ())
+    first, rest = places[0], picker(places[1:])
+    return portable(lambda value: (leaf(value, first),) + rest(value))  # noqa: RUF005
 
 
 def _cells(
@@ -84,6 +99,27 @@ def _onward(context: Any, array: Any, first: Any) -> Any:
     return types.CPointer(array.dtype)(array, types.intp), generate
 
 
+@intrinsic(prefer_literal=True)
+def _leaf(context: Any, value: Any, place: Any) -> Any:
+    def leaves(kind: Any, item: Any, builder: Any) -> Iterator[Any]:
+        if not isinstance(kind, types.BaseTuple):
+            yield item
+            return
+        for index, part in enumerate(kind):
+            yield from leaves(part, builder.extract_value(item, index), builder)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return list(leaves(value, arguments[0], builder))[place.literal_value]
+
+    number = value
+    while isinstance(number, types.BaseTuple):  # all of a state's leaves have one type
+        number = number[0]
+    return number(value, place), generate
+
+
+overload(leaf, jit_options=INLINE, target="generic", prefer_literal=True)(
+    lambda value, place: lambda value, place: _leaf(value, place)
+)
 for _plain, _compiled in {
     onward: lambda array, first: lambda array, first: _onward(array, first),
     load: lambda blank, array, first, stride: (

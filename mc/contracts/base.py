@@ -93,6 +93,7 @@ class Contract(Section):
     section: ClassVar[str] = "contract"
     default_steps: ClassVar[int] = 100  # under continuous monitoring
     early_exercise: ClassVar[bool] = False  # whether it may be American
+    regressors: ClassVar[tuple[str, ...]] = ()  # fields of the state that its holder then goes by
 
     maturity: Annotated[Number, Field(ge=0, le=MAX_YEARS)] | None = None
     expiry: Day | None = None
@@ -101,6 +102,7 @@ class Contract(Section):
     monitoring_dates: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
     _gone: float = PrivateAttr(0.0)  # see `share_gone`
+    _policy: Any = PrivateAttr(None)  # of early exercise, once it is fitted
 
     @model_validator(mode="after")
     def _is_priced(self) -> Self:
@@ -108,8 +110,8 @@ class Contract(Section):
             raise JobError("contract.maturity and contract.expiry are alternatives; keep one")
         if self.exercise == "american" and not self.early_exercise:
             raise JobError(
-                'contract.exercise = "american" is for the types indonesian, vanilla and barrier; '
-                'use "european"'
+                'contract.exercise = "american" is for the types indonesian, vanilla and barrier, '
+                'and for a class of your own that sets early_exercise; use "european"'
             )
         if (self.monitoring == "discrete") != bool(self.monitoring_dates):
             raise JobError(
@@ -268,6 +270,21 @@ class Contract(Section):
         """Raise a JobError if the terms make no sense in this market."""
 
 
+class Wrapper(Contract):
+    """To the engine, a contract made from another one."""
+
+    terms: Contract
+
+    @classmethod
+    def of(cls, terms: Contract, **keys: Any) -> Self:
+        shared = {key: getattr(terms, key) for key in ("maturity", "expiry", "monitoring")}
+        return cls.model_construct(terms=terms, **shared, **keys)
+
+
+def unwrapped(contract: Contract) -> Contract:
+    return unwrapped(contract.terms) if isinstance(contract, Wrapper) else contract
+
+
 AnyContract = TypeVar("AnyContract", bound=Contract)
 
 
@@ -287,6 +304,8 @@ def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
     """A contract's formulas know only a Gaussian model, and a life that starts now."""
     if not scenario.traits.gaussian or scenario.record:
         return None
+    if contract.exercise == "american" and contract.regressors:  # they would leave that right out
+        return None
     return contract.reference(scenario)
 
 
@@ -296,8 +315,13 @@ def leap_plan_of(contract: Contract, scenario: Scenario) -> LeapPlan | None:
     return None
 
 
+def suits_stock_numeraire(contract: Contract) -> bool:
+    """Whether its payoff weighs its paths back, if they are drawn under the stock's measure."""
+    return _speaks_for_the_rule(contract, "_suits_stock_numeraire")
+
+
 def has_exact_replay(contract: Contract) -> bool:
-    """Calls and puts are followed through a history trade by trade, and need no record of it."""
+    """Whether it reads its own past off a history, and so needs no `Record` of it."""
     return _speaks_for_the_rule(contract, "_replays_exactly")
 
 

@@ -12,13 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, publication_rule
-from mc.contracts.rules import check_shape
-from mc.models.scenario import Record, Scenario
+from mc.contracts.base import Contract, Now, Wrapper, publication_rule
+from mc.contracts.daily import on_daily_vwaps
+from mc.contracts.integers import integer_places
+from mc.contracts.rules import check_shape, kept_places, ring_of, with_integers
+from mc.models.scenario import Days, Record, Scenario
 from mc.models.traits import MARKOV
+from paths.daily import of_days, vwap_rule
 from paths.grid import Grid
-from paths.portable import Array, Real
-from paths.rule import Rule, rebuilt
+from paths.hours import Hours
+from paths.portable import Array, Real, conform
+from paths.rule import Rule, filled, flatten, rebuilt
+from paths.window import Recent
 
 INSTANT = 1e-10  # years
 
@@ -50,7 +55,7 @@ def whole_life(today: Scenario) -> WholeLife:
     """Of a contract that has not expired."""
     record, ahead = today.record, today.grid
     assert record
-    grid, gone = _joined(record.grid, ahead)
+    grid, gone = (_appended if today.days else _joined)(record.grid, ahead)
     past = np.log(np.r_[record.first_spot, record.spot][:gone] / record.first_spot)
     return WholeLife(
         grid,
@@ -84,6 +89,27 @@ def undiscounted(life: WholeLife) -> WholeLife:
     return replace(life, worth=np.ones(life.grid.steps + 1), worth_at_settlement=1.0)
 
 
+def daily_record(days: Days, hours: Hours) -> Record:
+    """The past days, on a grid of their own that ends at the last one's close."""
+    closes = days.years[: days.past]
+    times = np.r_[0, closes - closes[0] + 1 / hours.days_per_year]
+    grid = of_days(times, times, times, hours)
+    return Record(grid, days.first_spot, days.closes, days.vwaps, days.volumes)
+
+
+def _appended(past: Grid, ahead: Grid) -> tuple[Grid, int]:
+    """Two daily grids, one after the other; and the steps of the first."""
+    names = "times", "clock", "settles"
+    parts = (np.r_[past.times[:-1], past.times[-1] + getattr(ahead, name)] for name in names)
+    times, clock, settles = parts
+    return of_days(times, clock, settles, ahead.hours), past.steps
+
+
+def one_path(state: Any) -> Any:
+    """The state as a payoff takes it."""
+    return rebuilt(state, (np.array([each], float) for each in flatten(state)))
+
+
 def _joined(whole: Grid, ahead: Grid) -> tuple[Grid, int]:
     """The whole life's grid, cut at the valuation; and how many of its steps lie before that."""
     elapsed, ended = whole.times[-1] - ahead.times[-1], whole.steps - ahead.steps
@@ -111,7 +137,11 @@ def happenings(contract: Contract, record: Record, life: WholeLife) -> Iterator[
         np.pad(values[:count], (0, grid.steps - count))[None]
         for values in (record.spot, record.average, record.volume)
     )
-    news = publication_rule(contract, grid, record.first_spot, None).run(spot, average, volume)
+    if on_daily_vwaps(contract):
+        publish = vwap_rule(grid, record.first_spot, record.first_spot)
+    else:
+        publish = publication_rule(contract, grid, record.first_spot, None)
+    news = publish.run(spot, average, volume)
     log_returns = np.log(np.r_[record.first_spot, record.spot] / record.first_spot)
     for step, publication in zip(range(count), news, strict=False):
         yield Now(
@@ -132,18 +162,33 @@ def happenings(contract: Contract, record: Record, life: WholeLife) -> Iterator[
         )
 
 
-def run_over_history(contract: Contract, record: Record, life: WholeLife) -> tuple[Any, Now | None]:
-    """The contract's state, and the last step that it saw."""
+class Progress(NamedTuple):
+    state: Any
+    last: Now | None  # the last step that the contract saw
+    window: Array  # the values that its rule keeps, oldest first
+
+
+def run_over_history(contract: Contract, record: Record, life: WholeLife) -> Progress:
     rule, last = contract.rule(life), None
     check_shape(rule, life.grid.steps)
-    state, table = rule.start._make(map(np.float64, rule.start)), rule.table(life.grid.steps)
+    blank, table = filled(rule.start, np.float64(0)), rule.table(life.grid.steps)
+    as_seen, kept, ring = (
+        with_integers(blank, integer_places(rule)),
+        kept_places(rule),
+        ring_of(rule),
+    )
+    state = conform(blank, rule.start)
     for step, last in enumerate(happenings(contract, record, life)):
-        curves = () if rule.curves is None else (rule.curves[step],)
-        after = rule.step(state, last, rebuilt(rule.terms, iter(table[step])), *curves)
-        state = state._make(map(np.float64, after))
+        extras = [] if rule.curves is None else [rule.curves[step]]
+        if kept:
+            extras.append(Recent(ring.ravel(), 1, 0, *ring.shape))
+        terms = rebuilt(rule.terms, iter(table[step]))
+        state = conform(blank, rule.step(conform(as_seen, state), last, terms, *extras))
+        if kept:
+            ring = np.vstack([ring[1:], np.take(flatten(state), kept)])
         if getattr(state, "ended", 0):
             break
-    return state, last
+    return Progress(state, last, ring)
 
 
 class Terms(NamedTuple):
@@ -173,36 +218,28 @@ def _since_the_start(now: Now, terms: Terms) -> Now:
 
 
 @cache
-def _in_mid_life(own: Callable[..., Any], looks: bool) -> Callable[..., Any]:
-    def step(state: Any, now: Now, terms: Terms) -> Any:
-        return own(state, _since_the_start(now, terms), terms.own)
+def _in_mid_life(own: Callable[..., Any]) -> Callable[..., Any]:
+    def step(state: Any, now: Now, terms: Terms, *extras: Any) -> Any:
+        return own(state, _since_the_start(now, terms), terms.own, *extras)
 
-    def step_with_curves(state: Any, now: Now, terms: Terms, curves: Array) -> Any:
-        return own(state, _since_the_start(now, terms), terms.own, curves)
-
-    return step_with_curves if looks else step
+    return step
 
 
-class LiveContract(Contract):
+class LiveContract(Wrapper):
     """To the engine, a new contract whose first state is what the history has left.
 
     It has no controls, for their means were worked out for a contract with no past.
     """
 
-    terms: Contract
-
-    @classmethod
-    def of(cls, terms: Contract) -> "LiveContract":
-        return cls(terms=terms, expiry=terms.expiry, monitoring=terms.monitoring)
-
     def rule(self, scenario: Scenario) -> Rule:
         assert scenario.record
         life = whole_life(scenario)
-        own, (state, _) = self.terms.rule(life), run_over_history(self.terms, scenario.record, life)
+        own, so_far = self.terms.rule(life), run_over_history(self.terms, scenario.record, life)
         ahead = rebuilt(own.terms, iter(own.table(life.grid.steps)[life.gone :].T))
         terms = Terms(ahead, life.gone, life.grid.times[life.gone], life.growth[life.gone])
         curves = None if own.curves is None else own.curves[life.gone :]
-        return Rule(_in_mid_life(own.step, curves is not None), state, terms, curves)
+        window = own.window and own.window._replace(past=so_far.window)
+        return Rule(_in_mid_life(own.step), so_far.state, terms, curves, window)
 
     def payoff(self, state: Any, scenario: Scenario) -> Array:
         return self.terms.payoff(state, whole_life(scenario))

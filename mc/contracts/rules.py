@@ -12,8 +12,11 @@ import numpy as np
 from mc.validation.errors import JobError
 from paths.gbm import Move
 from paths.philox import Shocks
-from paths.portable import REGISTRY, conform, portable
-from paths.rule import Rule, flatten
+from paths.portable import REGISTRY, Array, conform, portable
+from paths.rule import Rule, flatten, leaf_names, named_parts, rebuilt
+from paths.window import MAX_WINDOW, Recent, first_ring
+
+MOST_KEPT = 8  # fields in a window
 
 
 def helpers(step: Callable[..., Any]) -> list[Callable[..., Any]]:
@@ -29,17 +32,22 @@ def helpers(step: Callable[..., Any]) -> list[Callable[..., Any]]:
 
 
 @lru_cache(maxsize=256, typed=True)
-def adapted(step: Callable[..., Any], real: str, *blanks: Any) -> Callable[..., Any]:
+def adapted(
+    step: Callable[..., Any], real: str, *blanks: Any, integers: tuple[int, ...] = ()
+) -> Callable[..., Any]:
     """A step with its float constants in one precision, and so each tuple like the `blanks`.
 
     Otherwise a bare 0.5 would widen its expression, and two branches that build the state from
     different kinds of number would have no common type. Every contract's and model's rule gets
-    this, whoever wrote it. Only the vocabulary of `paths` is left as it is.
+    this, whoever wrote it. Only the vocabulary of `paths` is left as it is. The first blank
+    has `integers` at these places.
     """
-    if _is_library(step):
+    if all(map(_is_library, helpers(step))):
         return step
-    number, builders = np.dtype(real).type, {type(blank): _builder(blank) for blank in blanks}
-    own = [function for function in helpers(step) if not _is_library(function)]
+    blanks = with_integers(blanks[0], integers), *blanks[1:]
+    parts = {type(part): part for blank in blanks for part in named_parts(blank)}
+    number, builders = np.dtype(real).type, {kind: _builder(parts[kind]) for kind in parts}
+    own = [each for each in helpers(step) if each is step or not _is_library(each)]
     copies = {
         function: FunctionType(
             function.__code__.replace(
@@ -68,6 +76,11 @@ def adapted(step: Callable[..., Any], real: str, *blanks: Any) -> Callable[..., 
             cell.cell_contents = swapped(cell.cell_contents)
         portable(copy)
     return copies[step]
+
+
+def with_integers(state: Any, places: tuple[int, ...]) -> Any:
+    leaves = enumerate(flatten(state))
+    return rebuilt(state, (np.int64(leaf) if n in places else leaf for n, leaf in leaves))
 
 
 def _builder(blank: Any) -> Callable[..., Any]:
@@ -108,16 +121,49 @@ def check_shape(rule: Any, steps: int, owner: str = "contract") -> None:
             raise JobError(f"a rule's {name} must be an instance of a NamedTuple class")
     try:
         rule.table(steps)
-        if not [float(value) for value in rule.start] or len(flatten(rule.start)) > 256:
+        if not [float(value) for value in flatten(rule.start)] or len(flatten(rule.start)) > 256:
             raise ValueError("the state needs 1 to 256 fields")
     except (TypeError, ValueError) as error:
         raise JobError(
             f"a rule's state holds numbers; its terms, also arrays of {steps} steps ({error})"
         ) from None
+    if rule.window is not None:
+        _check_window(rule)
+
+
+def _check_window(rule: Rule) -> None:
+    window, names = rule.window, leaf_names(rule.start)
+    length, fields = getattr(window, "length", None), getattr(window, "fields", ())
+    if not (isinstance(length, int | np.integer) and 1 <= length <= MAX_WINDOW):
+        raise JobError(f"a rule's window must be an mc.Window of 1 to {MAX_WINDOW} steps")
+    if isinstance(fields, str) or not 0 < len(fields) <= MOST_KEPT or not set(fields) <= set(names):
+        raise JobError(
+            f"a rule's window keeps a list of 1 to {MOST_KEPT} fields of the state, not "
+            f"{fields!r}; choose among {', '.join(names)}"
+        )
+    try:
+        ring_of(rule)
+    except (TypeError, ValueError):
+        raise JobError("a window's past holds numbers, in a column for each field") from None
+
+
+def kept_places(rule: Rule) -> tuple[int, ...]:
+    """Where the flattened state holds the fields of the rule's window."""
+    return tuple(map(leaf_names(rule.start).index, rule.window.fields if rule.window else ()))
+
+
+def ring_of(rule: Rule) -> Array:
+    """The window's values before the first step, as slots x fields."""
+    if rule.window is None:
+        return np.empty((0, 0))
+    starts = flatten(rule.start)
+    return first_ring(rule.window, [starts[place] for place in kept_places(rule)])
 
 
 @lru_cache(maxsize=64, typed=True)
-def check_compiles(step: Callable[..., Any], state: Any, inputs: Any, terms: Any) -> None:
+def check_compiles(
+    step: Callable[..., Any], state: Any, inputs: Any, terms: Any, windowed: bool = False
+) -> None:
     """Type the step alone: inside a kernel, Numba would bury the cause under a page of errors."""
     from numba import njit, typeof, types
 
@@ -125,8 +171,12 @@ def check_compiles(step: Callable[..., Any], state: Any, inputs: Any, terms: Any
     from paths.jit import register
 
     register()
+    kinds = [*map(typeof, (state, inputs, terms))]
+    if windowed:
+        cells = types.CPointer(typeof(inputs.spot))
+        kinds.append(types.NamedTuple([cells, *[types.int64] * 4], Recent))
     try:
-        compiled = njit(tuple(map(typeof, (state, inputs, terms))))(step)
+        compiled = njit(tuple(kinds))(step)
     except Exception as error:  # Numba raises many kinds
         raise JobError(f"the step rule {step.__name__} cannot compile: {_cause(error)}") from None
     result = compiled.nopython_signatures[0].return_type
@@ -135,8 +185,10 @@ def check_compiles(step: Callable[..., Any], state: Any, inputs: Any, terms: Any
         if len(parts) != 2 or getattr(parts[1], "instance_class", None) is not Move:
             raise JobError(f"the step rule {step.__name__} must return its next state and a Move")
         parts = list(parts[0]) if isinstance(parts[0], types.BaseTuple) else []
+    numbers = types.Number | types.Boolean
     if len(parts) != len(state) or not all(
-        isinstance(p, types.Number | types.Boolean) for p in parts
+        isinstance(part, types.BaseTuple if isinstance(old, tuple) else numbers)
+        for part, old in zip(parts, state, strict=True)
     ):
         raise JobError(
             f"the step rule {step.__name__} must return the next {type(state).__name__}, "
@@ -156,5 +208,5 @@ def _cause(error: Exception) -> str:
     cause = re.split(r" of type |: Cannot determine", (causes or others or [repr(error)])[0])[0]
     return (
         f"{cause[:160]}{where}. A step may use arithmetic, comparisons, min, max, abs, its own "
-        "plain functions, and the exp, log, sqrt and where of `paths`."
+        "plain functions, and the exp, log, sqrt, where and before of `paths`."
     )

@@ -5,7 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
-from mc.contracts import CONTRACTS, Contract
+from mc.contracts import CONTRACTS, Contract, Repurchase
+from mc.contracts.exercisable import has_own_exercise
 from mc.jobs.schedule import Schedule
 from mc.models import GBM, MODELS, Model
 from mc.models.curves import Curves, FlatCurves
@@ -209,6 +210,9 @@ class Job(Section):
         if self.model.overnight_share and self.schedule.week.never_closes:
             raise JobError("model.overnight_share: these hours have no night; remove the key")
         chooses = contract.exercise == "american" and not getattr(contract, "exercise_level", None)
+        chooses |= isinstance(contract, Repurchase)
+        if self.simulation.upper_bound and has_own_exercise(contract):
+            raise JobError("simulation.upper_bound: a contract of your own has none; remove it")
         for key in ("upper_bound", "fit_paths"):
             if getattr(self.simulation, key) and not chooses:
                 raise JobError(

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from mc.contracts import CONTRACTS
+from mc.contracts import CONTRACTS, DailyContract
 from mc.jobs.job import Job, Market, Simulation, changed
 from mc.jobs.schedule import Schedule
 from mc.models import MODELS
@@ -13,6 +13,7 @@ from mc.reference.solver import Solver
 
 Sections = dict[str, dict[str, Any]]
 TYPES: dict[str, dict[str, Any]] = {"contract": CONTRACTS, "model": MODELS}
+DAILY = {name for name, kind in CONTRACTS.items() if issubclass(kind, DailyContract)}
 
 
 @cache
@@ -25,6 +26,15 @@ def all_keys() -> dict[str, str]:
         for kind in kinds
         for key, field in kind.model_fields.items()
     }
+
+
+@cache
+def daily_keys() -> set[str]:
+    """Those that only contracts on daily fixings have, without their section."""
+    others = {
+        key for name, kind in CONTRACTS.items() if name not in DAILY for key in kind.model_fields
+    }
+    return {key for name in DAILY for key in CONTRACTS[name].model_fields} - others
 
 
 def spelled(name: str) -> str:
@@ -105,6 +115,6 @@ def _of_another_type(defaults: Sections, changes: Sections) -> set[tuple[str, st
             gone |= {
                 (name, key) for key in defaults.get(name, {}) if key not in kinds[new].model_fields
             }
-            if new == "kodi":  # it has only one
+            if {new, old} & {"kodi", *DAILY}:  # these have only one
                 gone.add((name, "monitoring"))
     return gone

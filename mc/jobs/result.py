@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any, ClassVar, Literal
 
+from mc.contracts.tranches import Tranche, Vesting
 from mc.jobs import summary
 from mc.jobs.display import Displayed
 from mc.jobs.job import Job
@@ -73,6 +74,8 @@ class Answer(Displayed):
         """The object that `--json` prints."""
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         values = {k: asdict(v) if is_dataclass(type(v)) else v for k, v in values.items()}
+        if "tranches" in values:
+            values["tranches"] = [*map(asdict, values["tranches"])]
         job = self.job.model_dump(mode="json", exclude_none=True)
         return {"price": None} | values | {"job": job, "notes": list(self.notes)}
 
@@ -118,6 +121,10 @@ class Result(Answer):
         The most that the grid is likely to add, outside the interval.
     probabilities : dict
         Of the contract's events.
+    tranches : tuple
+        Of a hurdle: each one's value, and the probability and the median time of its vesting.
+    fair_discount : float or None
+        Of a repurchase: the discount at which its price is 0.
     notes : tuple of str
         Assumptions and warnings.
 
@@ -150,6 +157,10 @@ class Result(Answer):
     steps: int
     american: EarlyExercise | None = None
     boundary: Boundary | None = field(default=None, repr=False, compare=False)
+    tranches: tuple[Tranche, ...] = ()  # of a hurdle
+    vesting: Vesting | None = field(default=None, repr=False, compare=False)
+    fair_discount: float | None = None  # of a repurchase
+    fair_discount_std_error: float | None = None
 
     _headline: ClassVar[tuple[str, ...]] = "price", "std_error", "ci_low", "ci_high", "status"
 

@@ -8,13 +8,16 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
+from mc.contracts import Hurdle, Repurchase
+from mc.contracts.daily import AveragingContract, counts_days
+from mc.contracts.tranches import Tranche
 from mc.validation.text import printable
 
 if TYPE_CHECKING:
     from mc.jobs.result import Answer, Outcome, Reference, Result
 
 Row = tuple[str, str]
-WIDTH = 88
+WIDTH, LONG_LIST = 88, 24
 UNITS = {
     "delta": "unit of spot",
     "gamma": "unit of spot, squared",
@@ -65,11 +68,12 @@ def price_rows(run: Result) -> list[Row]:
     interval = f"{run.ci_low:,.{places}f} to {run.ci_high:,.{places}f}"
     price = with_error(run.price, run.half_width)
     rows = [
-        ("Price", f"{price} per share ({half_width_label(run.confidence)})"),
+        ("Price", f"{price} {unit(run)} ({half_width_label(run.confidence)})"),
         (f"{100 * run.confidence:g} % interval", interval),
     ]
     rows += [*_early_exercise(run, places), *outcome(run.outcome)]
-    for name, probability in run.probabilities.items():
+    rows += [*_tranches(run), *_fair_discount(run)]
+    for name, probability in () if run.tranches else run.probabilities.items():
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
         rows.append((event(name), shown))
@@ -94,10 +98,12 @@ def effort_rows(run: Result) -> list[Row]:
 
 
 def greek_rows(found: Any) -> list[Row]:
-    rows = [("Price", f"{with_error(found.price, found.std_error)} per share ({STANDARD_ERROR})")]
-    for name, unit in UNITS.items():
+    rows = [
+        ("Price", f"{with_error(found.price, found.std_error)} {unit(found)} ({STANDARD_ERROR})")
+    ]
+    for name, per in UNITS.items():
         greek = getattr(found, name)
-        rows.append((name.capitalize(), f"{with_error(greek.value, greek.std_error)} per {unit}"))
+        rows.append((name.capitalize(), f"{with_error(greek.value, greek.std_error)} per {per}"))
     return rows
 
 
@@ -108,7 +114,7 @@ def implied_rows(found: Any) -> list[Row]:
     ]
     ends = zip(found.attainable, found.attained_at, strict=True)
     return [
-        ("Price", f"{found.price:,.10g} per share"),
+        ("Price", f"{found.price:,.10g} {unit(found)}"),
         *(("" if n else "Volatility", root) for n, root in enumerate(roots or ["none"])),
         (
             "Attainable" if found.converged else "Seen so far",
@@ -135,12 +141,47 @@ def total_rows(book: Any) -> list[Row]:
     return rows
 
 
+def unit(answer: Answer) -> str:
+    """Of its price."""
+    return "in all" if isinstance(answer.job.contract, Hurdle | Repurchase) else "per share"
+
+
+def quantile(confidence: float) -> float:
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def vesting_odds(tranche: Tranche, z: float) -> str:
+    if not tranche.probability_std_error:
+        return f"{100 * tranche.probability:g} %"
+    return f"{with_error(100 * tranche.probability, 100 * z * tranche.probability_std_error)} %"
+
+
+def _tranches(run: Result) -> list[Row]:
+    rows, z = [], quantile(run.confidence)
+    for each in run.tranches:
+        value = f"{with_error(each.price, z * each.std_error)} a share"
+        fate = f"vests in {vesting_odds(each, z)}"
+        if each.median_years is not None:
+            fate += f", median {each.median_years:.2f} years"
+        if each.probability == 1 and not (each.probability_std_error or each.median_years):
+            fate = "has vested"
+        rows.append((f"Level {each.level:,.10g}", f"{value}, {fate}"))
+    return rows
+
+
+def _fair_discount(run: Result) -> list[Row]:
+    if run.fair_discount is None:
+        return []
+    error = quantile(run.confidence) * (run.fair_discount_std_error or 0)
+    return [("Fair discount", f"{with_error(100 * run.fair_discount, 100 * error)} %")]
+
+
 def _early_exercise(run: Result, places: int) -> list[Row]:
     if not (american := run.american):
         return []
-    z = NormalDist().inv_cdf((1 + run.confidence) / 2)
+    z = quantile(run.confidence)
 
-    def shown(value: float, std_error: float | None) -> str:
+    def given(value: float, std_error: float | None) -> str:
         return f"{value:,.{places}f} +- {z * (std_error or 0):,.{places}f}"
 
     if american.interval_of != "lower bound":
@@ -148,10 +189,10 @@ def _early_exercise(run: Result, places: int) -> list[Row]:
     else:
         rows = [("", "of the lower bound: the value of a fitted policy on fresh paths")]
     if upper := american.upper_bound:
-        gap = f", {100 * (upper / run.price - 1):.2f} % above it" if run.price else ""
-        rows.append(("Upper bound", shown(upper, american.upper_std_error) + gap))
+        gap = f", {100 * (upper / run.price - 1):.2f} % above it" if run.price > 0 else ""
+        rows.append(("Upper bound", given(upper, american.upper_std_error) + gap))
     if american.european is not None and american.premium is not None:
-        premium = shown(american.premium, american.premium_std_error)
+        premium = given(american.premium, american.premium_std_error)
         rows.append(("Premium", f"{premium} over the European {american.european:,.{places}f}"))
     if run.grid_bias >= 10**-places:
         rows.append(("Grid", f"may cost about {run.grid_bias:.{places}f}, outside the interval"))
@@ -160,20 +201,20 @@ def _early_exercise(run: Result, places: int) -> list[Row]:
 
 def _ended(answer: Result | Reference) -> list[Row]:
     owed = "the payoff is yet to be paid" if answer.price else "nothing is owed any more"
-    price = ("Price", f"{answer.price:,.10g} per share: {owed}")
-    return [*outcome(answer.outcome), price]
+    price = ("Price", f"{answer.price:,.10g} {unit(answer)}: {owed}")
+    return [*outcome(answer.outcome, unit(answer)), price]
 
 
-def outcome(fate: Outcome | None) -> list[Row]:
+def outcome(fate: Outcome | None, per: str = "per share") -> list[Row]:
     if fate is None:
         return []
-    when = f"{fate.time[:10]} at {fate.time[11:19]}"
+    when = f"{fate.time[:10]} at {fate.time[11:19]}" if fate.time[:1].isdigit() else fate.time
     level = "" if fate.level is None else f", at a level of {fate.level:,.10g}"
     rows = [("Knocked in", f"{t[:10]} at {t[11:19]}") for t in filter(None, [fate.knocked_in])]
     if fate.status == "alive":
         return [*rows, ("Still alive", f"on {when}{level}")]
     ended = "Ended", f"{event(fate.status).lower()} on {when}{level}"
-    return [*rows, ended, ("Payoff", f"{fate.payoff:,.10g} per share")]
+    return [*rows, ended, ("Payoff", f"{fate.payoff:,.10g} {per}")]
 
 
 def event(name: str) -> str:
@@ -192,6 +233,8 @@ def reading(report: dict[str, Any]) -> list[Row]:
         ("Columns", ", ".join(f"{role} = {name}" for role, name in report["columns"].items())),
         ("Read as", ", ".join(f"{key}: {value}" for key, value in form.items() if value)),
     ]
+    if vwap := report.get("vwap"):
+        rows.append(("VWAP", vwap))
     if outside := report.get("share_outside_hours"):
         rows.append(("", f"{outside:.1%} of the rows lie outside trading hours"))
     for number, entry in enumerate(report["dropped"]):
@@ -214,6 +257,8 @@ def calibration_rows(answer: Any) -> list[Row]:
     if answer.volume and answer.volume["dispersion"] is not None:
         keys = {key: answer.volume[key] for key in ("dispersion", "persistence")}
         rows.append(("Volume", _figures(keys, errors["volume"])))
+    if answer.daily_volume:
+        rows.append(("Daily volume", _figures(answer.daily_volume, errors["daily_volume"])))
     if (check := answer.normality)["p_value"] is not None:
         verdict = "not rejected" if check["normal"] else "rejected"
         shape = f"skewness {check['skewness']:.2f}, excess kurtosis {check['excess_kurtosis']:.2f}"
@@ -237,7 +282,7 @@ def reference(answer: Reference) -> str:
 def reference_rows(answer: Reference) -> list[Row]:
     if answer.outcome and answer.outcome.status != "alive":
         return _ended(answer)
-    rows = [("Price", f"{answer.price:,.6f} per share"), ("Method", answer.method)]
+    rows = [("Price", f"{answer.price:,.6f} {unit(answer)}"), ("Method", answer.method)]
     if answer.approximation:
         rows.append(("", f"the {answer.approximation}; `price` simulates the contract itself"))
     return rows
@@ -263,13 +308,16 @@ def inputs(answer: Answer) -> list[Row]:
     contract = job.contract.terms_shown()
     market = job.market.model_dump(exclude={"history", "history_timezone"}, exclude_defaults=True)
     model = job.model.model_dump(exclude_none=True)
+    exercise = (
+        "" if isinstance(job.contract, AveragingContract) else f", {answer.exercise} exercise"
+    )
     rows = [
-        ("Contract", f"{contract.pop('type')}, {answer.exercise} exercise"),
+        ("Contract", f"{contract.pop('type')}{exercise}"),
         ("", _keys(contract)),
         ("Market", _keys(market)),
         ("Model", f"{model.pop('type', type(job.model).__name__)}, {_keys(model)}".rstrip(", ")),
     ]
-    if job.contract.on_exchange or job.contract.life is None:
+    if counts_days(job.contract):
         rows.append(("Schedule", _days_and_hours(answer)))
     if volume := job.volume.model_dump(exclude_none=True):
         rows.append(("Volume", _keys(volume)))
@@ -277,6 +325,8 @@ def inputs(answer: Answer) -> list[Row]:
         taken = ", ".join(key.partition(".")[2] for key in history["taken"]) or "nothing"
         used = f"{history['from'][:10]} to {history['to'][:10]}"
         rows += [*reading(history["reading"]), ("Taken from it", f"{taken}; from {used}")]
+        if days := list(history.get("fixings", ())):
+            rows.append(("Past fixings", f"{len(days):,}, from {days[0]} to {days[-1]}"))
     return rows
 
 
@@ -290,19 +340,20 @@ def _days_and_hours(answer: Answer) -> str:
 
 
 def _keys(keys: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, dict):
-            weights = value.values()
-            return (
-                f"{min(weights):.3g} to {max(weights):.3g} in {len(value)} periods"
-                if value
-                else "flat"
-            )
-        if isinstance(value, tuple):
-            return f"[{', '.join(map(shown, value))}]"
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
-
     return ", ".join(f"{key} {shown(value)}" for key, value in keys.items())
+
+
+def shown(value: Any) -> str:
+    """A job's key."""
+    if isinstance(value, dict):
+        if not value:
+            return "flat"
+        return f"{min(value.values()):.3g} to {max(value.values()):.3g} in {len(value)} periods"
+    if isinstance(value, tuple) and len(value) > LONG_LIST:
+        return f"[{shown(value[0])}, ..., {shown(value[-1])}] ({len(value):,} of them)"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def table(*groups: list[Row]) -> str:

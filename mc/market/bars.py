@@ -57,7 +57,9 @@ def _repeats(tape: Tape) -> HostArray:
     same_time, repeats = tape.starts[1:] == tape.starts[:-1], np.zeros(len(tape), bool)
     if same_time.any():
         tied = np.flatnonzero(np.r_[same_time, False] | np.r_[False, same_time])
-        columns = {name: each[tied] for name, each in tape.values.items() if name != "row"}
+        columns = {
+            name: each[tied] for name, each in tape.values.items() if name not in ("row", "vwap")
+        }
         repeats[tied] = pd.DataFrame({"time": tape.starts[tied]} | columns).duplicated()
     return repeats
 

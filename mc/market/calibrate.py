@@ -12,7 +12,8 @@ from estimators.jackknife import Fitted
 from mc.jobs import summary
 from mc.jobs.display import Displayed
 from mc.jobs.schedule import holidays_of
-from mc.market.estimates import Activity, activity, exchange_volatility, variation
+from mc.market.estimates import Activity, activity, daily_activity, exchange_volatility, variation
+from mc.market.fixings import whole_days
 from mc.market.request import open_tape
 from mc.market.returns import Returns, returns
 from mc.market.screen import Excluded
@@ -33,7 +34,7 @@ class Calibration(Displayed):
     ----------
     volatility, drift : float
         A year's, nights included.
-    overnight_share, hurst, mfbm, volume
+    overnight_share, hurst, mfbm, volume, daily_volume
         Further keys of the model and of the volume.
     std_errors : dict
         Of all the above, in the same shape.
@@ -55,6 +56,7 @@ class Calibration(Displayed):
     exchange_volatility: float | None  # per cent
     mfbm: dict[str, float] | None
     volume: dict[str, Any] | None
+    daily_volume: dict[str, float] | None = None  # the keys daily_dispersion and daily_persistence
     std_errors: dict[str, Any]  # of all the above, in the same shape
     normality: dict[str, Any]
     returns: int
@@ -79,14 +81,13 @@ class Calibration(Displayed):
         if self.mfbm and self.mfbm["beta"]:
             lines += ["# Or, with memory:", '# type = "mfbm"']
             lines += [f"# {key} = {value:.4g}" for key, value in self.mfbm.items()]
-        if self.volume and self.volume["dispersion"] is not None:
-            lines += [
-                "",
-                "[volume]",
-                *(f"{k} = {self.volume[k]:.4f}" for k in ("dispersion", "persistence")),
-            ]
+        intraday = self.volume if self.volume and self.volume["dispersion"] is not None else {}
+        keys = {key: intraday[key] for key in ("dispersion", "persistence") if intraday}
+        if keys := keys | (self.daily_volume or {}):
+            lines += ["", "[volume]", *(f"{key} = {value:.4f}" for key, value in keys.items())]
+        if intraday:
             lines += ["", "[volume.profile]"]
-            lines += [f'"{slot}" = {weight:.4g}' for slot, weight in self.volume["profile"].items()]
+            lines += [f'"{slot}" = {weight:.4g}' for slot, weight in intraday["profile"].items()]
         return "\n".join(lines) + "\n"
 
     def as_dict(self) -> dict[str, Any]:
@@ -167,6 +168,7 @@ def calibrate(
     del fits["bounces"]
     fits["exchange_volatility"] = None if moves.daily else exchange_volatility(moves.tape)
     fits["volume"] = volume and {key: getattr(volume, key) for key in Activity._fields[:3]}
+    fits["daily_volume"] = daily_activity(whole_days(moves.tape).volume)
     excluded = _dropped(tape, first, last) + moves.excluded
     return Calibration(
         **_part(fits, 0),

@@ -1,7 +1,7 @@
 """Which column of a market file holds what: by the user's word, by its name, or by its cells."""
 
 from mc.market import guess
-from mc.market.names import FILLER, role_of, words
+from mc.market.names import FILLER, average_role, role_of, words
 from mc.tables.options import Reader, option
 from mc.tables.table import Table
 from mc.validation.errors import JobError
@@ -29,7 +29,7 @@ def roles(table: Table, options: Reader) -> Roles:
     if not table.is_headed:
         found = guess.numbers(table, found) | found
     elif not {"price", "close"} & found.keys():
-        found |= _column_of_the_ticker(table, options)
+        found |= _column_of_the_ticker(table, options) or _column_of_vwaps(table, found)
     for name, needed in (
         ("price", {"price", "close"}),
         ("date", {"datetime", "date", "time", "hour", "year"}),
@@ -53,6 +53,13 @@ def _column_of_the_ticker(table: Table, options: Reader) -> Roles:
     wanted = str(options.ticker or "").lower()
     places = [n for n, labels in enumerate(table.labels) if wanted in map(str.lower, labels)]
     return {"close": places[0]} if wanted and len(places) == 1 else {}
+
+
+def _column_of_vwaps(table: Table, found: Roles) -> Roles:
+    """In a file with no other price, they stand for the closes too."""
+    places = [n for n, x in enumerate(table.labels) if average_role(" ".join(x)) == "vwap"]
+    places = [found["vwap"]] if "vwap" in found else places
+    return dict.fromkeys(("close", "vwap"), places[0]) if len(places) == 1 else {}
 
 
 def _by_name(table: Table, options: Reader, given: Roles) -> Roles:

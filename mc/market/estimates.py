@@ -12,6 +12,8 @@ from mc.validation.errors import JobError
 from paths.hours import clock
 from paths.portable import HostArray
 
+LEAST_DAYS = 5  # for the daily volume
+
 
 class Variation(NamedTuple):
     volatility: Fitted  # a year's, nights included
@@ -88,6 +90,24 @@ def step_volumes(tape: Tape) -> HostArray | None:
     return np.where(whole, tape.in_steps(tape.values["volume"]), np.nan)
 
 
+def daily_activity(volumes: HostArray) -> dict[str, Fitted] | None:
+    """The keys of the daily volume model, from whole days' volumes."""
+    logs = np.log(volumes[volumes > 0])
+    if len(logs) < LEAST_DAYS:
+        return None
+    residuals = logs - logs.mean()
+    dispersion, persistence = _dispersion_and_persistence(
+        residuals, np.full(len(logs), 1 - 1 / len(logs))
+    )
+    return {"daily_dispersion": dispersion, "daily_persistence": persistence}
+
+
+def _dispersion_and_persistence(residuals: HostArray, freedom: HostArray) -> tuple[Fitted, Fitted]:
+    dispersion = jackknife(lambda squares, n: np.sqrt(squares / n), residuals**2, freedom)
+    pairs = residuals * np.r_[residuals[1:], 0], residuals**2
+    return dispersion, jackknife(np.divide, *pairs) if dispersion.value > 1e-4 else Fitted(0.0, 0.0)
+
+
 def activity(tape: Tape, least_days: int) -> Activity | None:
     """The volume model, fitted to the log volume of steps that traded on so many days."""
     if (volumes := step_volumes(tape)) is None:
@@ -102,9 +122,7 @@ def activity(tape: Tape, least_days: int) -> Activity | None:
     residuals, free = logs - means[slot], 1 - 1 / counts[slot]
     dispersion = persistence = None
     if free.any():
-        dispersion = jackknife(lambda squares, n: np.sqrt(squares / n), residuals**2, free)
-        pairs = residuals * np.r_[residuals[1:], 0], residuals**2
-        persistence = jackknife(np.divide, *pairs) if dispersion.value > 1e-4 else Fitted(0.0, 0.0)
+        dispersion, persistence = _dispersion_and_persistence(residuals, free)
     weights = np.exp(means - means.mean())
     errors = weights * (dispersion.value if dispersion else np.nan) / np.sqrt(counts)
     profile = zip(names.tolist(), weights.tolist(), errors.tolist(), strict=True)

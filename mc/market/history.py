@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from mc.contracts.daily import DailyContract, weighs_volume
 from mc.jobs.job import Job
 from mc.jobs.schedule import holidays_of
-from mc.market.estimates import activity, variation
+from mc.market.estimates import Activity, activity, daily_activity, variation
+from mc.market.fixings import whole_days
 from mc.market.reader import read
 from mc.market.returns import returns
-from mc.market.tape import Tape, nanoseconds
+from mc.market.tape import LOOKBACK_DAYS, Tape, nanoseconds
 from mc.tables.times import DAY
 from mc.validation.errors import JobError
 
-LOOKBACK_DAYS, MIN_VOLUME_DAYS = 252, 3
+MIN_VOLUME_DAYS = 3
 STALE = 5 * DAY
 Tapes = dict[Any, Tape]
 
@@ -80,13 +82,15 @@ def with_estimates(job: Job, tape: Tape, account: dict[str, Any], notes: list[st
     tape, found = recent(tape), {}
     if job.model.volatility is None:
         found["model"] = _model(job, tape, notes)
-    if job.contract.monitoring == "wma" and None in dict(job.volume).values():
+    if job.contract.monitoring == "wma" and None in (
+        job.volume.profile,
+        job.volume.dispersion,
+        job.volume.persistence,
+    ):
         volume = activity(tape, MIN_VOLUME_DAYS)
         if volume and volume.dispersion and volume.persistence:
             found["volume"] = {
-                "profile": {
-                    slot: float(f"{fit.value:.4g}") for slot, fit in volume.profile.items()
-                },
+                "profile": _profile(volume),
                 "dispersion": round(volume.dispersion.value, 4),
                 "persistence": round(volume.persistence.value, 4),
             }
@@ -95,7 +99,31 @@ def with_estimates(job: Job, tape: Tape, account: dict[str, Any], notes: list[st
                 "The history gives no volume model, which takes three days of trades, or of bars "
                 f"that divide {tape.hours.step} minutes. Volume is flat, or as the job gives it."
             )
+    if isinstance(job.contract, DailyContract):
+        found["volume"] = _daily_volume(job, job.contract, tape, notes)
     return _filled(job, found, account)
+
+
+def _daily_volume(
+    job: Job, contract: DailyContract, tape: Tape, notes: list[str]
+) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if contract.fixing == "vwap" and job.volume.profile is None and tape.kind != "daily":
+        volume = activity(tape, MIN_VOLUME_DAYS)
+        keys |= {"profile": _profile(volume)} if volume else {}
+    if weighs_volume(contract) and None in (
+        job.volume.daily_dispersion,
+        job.volume.daily_persistence,
+    ):
+        if daily := daily_activity(whole_days(tape).volume):
+            keys |= {key: round(fit.value, 4) for key, fit in daily.items()}
+        else:
+            notes.append("The history has too few days' volumes to say how they vary.")
+    return keys
+
+
+def _profile(volume: Activity) -> dict[str, float]:
+    return {slot: float(f"{fit.value:.4g}") for slot, fit in volume.profile.items()}
 
 
 def _model(job: Job, tape: Tape, notes: list[str]) -> dict[str, Any]:

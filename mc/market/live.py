@@ -20,7 +20,6 @@ from mc.models.scenario import Record
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
 from paths.grid import SECONDS_PER_YEAR, Grid
-from paths.hours import DAY
 from paths.timetable import steps_on, trading_days
 from paths.volume import weights_by_minute
 from paths.wma import Past
@@ -38,10 +37,7 @@ def so_far(
             f"contract.start = {contract.start.isoformat()} is after the valuation, at "
             f"{now.isoformat()}; correct it, or remove it for a new contract"
         )
-    first, last = (
-        (start + timedelta(minutes=DAY - tape.hours.last_close)).date(),
-        min(now.date(), expiry),
-    )
+    first, last = tape.first_day_after(start), min(now.date(), expiry)
     if tape.absent(first, tape.dates[0], closed):
         raise JobError(
             f"contract.start = {start.date()}: the history starts later, on {tape.dates[0]}, so "

@@ -28,8 +28,7 @@ def words(label: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|%|[0-9]+", plain)
 
 
-def _table() -> dict[str, Role]:
-    roles = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+def _table(roles: dict[str, dict[str, str]]) -> dict[str, Role]:
     return {
         "".join(words(name)): Role(role, rank)
         for role, languages in roles.items()
@@ -37,7 +36,16 @@ def _table() -> dict[str, Role]:
     }
 
 
-ROLES = _table()
+_NAMES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+AVERAGES = "vwap", "turnover"  # these are looked for last, and the data must bear them out
+AVERAGE_ROLES = _table({role: _NAMES.pop(role) for role in AVERAGES})
+ROLES = _table(_NAMES)
+
+
+def average_role(label: str) -> str | None:
+    parts = [word for word in words(label) if word not in FILLER]
+    role = AVERAGE_ROLES.get("".join(parts))
+    return role.name if role else "vwap" if "vwap" in parts else None
 
 
 def role_of(label: str, common: Set[str] = FILLER) -> Role | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.market import bars, fit, mixtures, stamps, values
+from mc.market import bars, fit, mixtures, stamps, values, vwaps
 from mc.market.names import LAYOUT
 from mc.market.rows import Rows, drop_dividends_and_splits, drop_footer, keep_chosen, without
 from mc.market.tape import Tape
@@ -87,6 +87,9 @@ def _understood(rows: Rows, tape: Tape, timing: Timing) -> Tape:
         places = np.arange(len(tape), dtype=np.int32)[timing.order][: mixtures.SAMPLE]
         mixtures.refuse_groups_at_different_prices(rows, tape, places)
     tape = values.with_each_rows_volume(rows, tape, timing.order)
+    tape = vwaps.with_vwaps(rows, tape, timing.order)
+    if rows.roles.get("vwap", -1) == rows.roles.get("close"):
+        rows.notes.append("The file has no closes, so its VWAPs stand for them.")
     if kind == "trades" and "id" in rows.roles:
         tape.values["id"] = distinct(rows.table.cells[rows.roles["id"]])[1][timing.order]
     if "volume" not in tape.values or not (tape.values["volume"] > 0).any():
@@ -106,7 +109,7 @@ def _cleaned(rows: Rows, tape: Tape, timing: Timing) -> Tape:
     tape = bars.without_fillers(tape)
     tape = without(tape, ~((tape.close > 1e-12) & (tape.close < 1e15)), "impossible price")
     kept: dict[str, HostArray] = {
-        role: tape.values[role] for role in ("close", "volume") if role in tape.values
+        role: tape.values[role] for role in ("close", "volume", "vwap") if role in tape.values
     }
     for role in set(values.RANGE) & tape.values.keys():  # a 0 there means unknown
         kept[role] = np.where(tape.values[role] > 0, tape.values[role], np.nan)

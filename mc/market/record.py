@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 
 from mc.contracts import Payoff
-from mc.contracts.live import finished_life, run_over_history, undiscounted, whole_life
+from mc.contracts.live import finished_life, one_path, run_over_history, undiscounted, whole_life
 from mc.jobs.job import Job, curves_of
 from mc.jobs.result import Outcome
 from mc.jobs.schedule import holidays_of
@@ -94,16 +94,15 @@ def outcome_by_rule(
         today = GBM(volatility=ANY_VOLATILITY).scenario(*market)
         life = whole_life(replace(today, record=record, term_structure=curves_of(job.market)))
     amounts = undiscounted(life)
-    state, last = run_over_history(contract, record, amounts)
+    state, last, _ = run_over_history(contract, record, amounts)
     level, ended = last and float(last.level), bool(getattr(state, "ended", 0))
     if not (last and (ended or expired)):
         return Outcome("alive", now.isoformat(), level, None), 0.0
 
     def value(state: tuple[float, ...], market: Scenario) -> float:
-        one_path = type(state)(*(np.array([each]) for each in state))
-        return float(contract.payoff(one_path, market)[0])
+        return float(contract.payoff(one_path(state), market)[0])
 
     when = tape.time(nanoseconds(start) + round(last.time * SECONDS_PER_YEAR) * SECOND)
     fate = Outcome("ended" if ended else "expired", when.isoformat(), level, value(state, amounts))
-    in_todays_money, _ = run_over_history(contract, record, life)
+    in_todays_money = run_over_history(contract, record, life).state
     return fate, value(in_todays_money, life)

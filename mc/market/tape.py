@@ -19,6 +19,7 @@ from paths.portable import HostArray
 from paths.timetable import Steps, steps_on, trading_days
 
 MINUTE = 60 * SECOND
+LOOKBACK_DAYS = 252  # of a history, that estimates rest on
 EPOCH = datetime.fromtimestamp(0, ZoneInfo("UTC"))
 Kind = Literal["trades", "bars", "daily"]
 
@@ -32,7 +33,7 @@ class Tape:
     length: int  # of a bar; a daily one runs from midnight to the close
     values: dict[
         str, HostArray
-    ]  # the close and, where the file has them, open, high, low and volume
+    ]  # the close and, where the file has them, open, high, low, volume and vwap
     hours: Hours
     report: dict[str, Any]  # how the file was understood
     notes: list[str]
@@ -114,6 +115,10 @@ class Tape:
         """The trading days without rows, from `first` to before `stop`."""
         days = takewhile(lambda day: day < stop, trading_days(first, holidays, self.hours))
         return sorted(set(days) - set(self.dates))
+
+    def first_day_after(self, start: datetime) -> date:
+        """The date of the first usual close after a moment in the exchange's zone."""
+        return (start + timedelta(minutes=24 * 60 - self.hours.last_close)).date()
 
     def time(self, nanoseconds: int) -> datetime:
         """In the exchange's zone, and not before."""

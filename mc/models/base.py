@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from mc.models.scenario import Scenario
@@ -10,6 +11,7 @@ from mc.models.traits import Traits
 from mc.validation.errors import JobError
 from mc.validation.section import Number, Section, fraction
 from paths import Grid, gbm
+from paths.daily import by_volume
 from paths.philox import MODEL_STREAMS
 from paths.portable import Array
 from paths.rule import Rule
@@ -84,4 +86,13 @@ def price_rule(scenario: Scenario) -> Rule:
         )
     if not 0 <= scenario.traits.normals <= len(MODEL_STREAMS):
         raise JobError(f"the model {name} may take 0 to {len(MODEL_STREAMS)} normals of its own")
+    if scenario.stock_numeraire:
+        return rule._replace(terms=gbm.under_the_stock(rule.terms))
     return rule
+
+
+def volume_weighted(rule: Rule, scenario: Scenario) -> Rule:
+    """On the daily grid, a step's averages are those of the day's trades."""
+    if (weighting := scenario.grid.weighting) is None:
+        return rule
+    return by_volume(rule, weighting, np.diff(scenario.growth), scenario.step_variance)

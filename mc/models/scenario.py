@@ -1,6 +1,7 @@
 """The market that a contract is priced in, on its grid."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,6 +29,33 @@ class Record(NamedTuple):
     spot: Array
     average: Array
     volume: Array
+
+
+class Days(NamedTuple):
+    """The days of a contract on daily fixings: those that are past, and then one for each step.
+
+    No bump of the market changes them.
+    """
+
+    fixings: Array  # of the past days, oldest first
+    volumes: Array  # likewise, where a median day's is 1
+    vwaps: Array  # where only the fixings are known, they stand for these two
+    closes: Array
+    first_spot: float  # before the first of them
+    today: float  # the VWAP so far of the day that is under way
+    years: Array  # from the valuation to the close of each day, past or not
+    dates: tuple[date, ...]  # of each, on the dated clock
+    idle: int  # how many steps come before the contract's start
+    dispersion: float  # of the log volume by which a coming day is weighted
+
+    @property
+    def past(self) -> int:
+        return len(self.fixings)
+
+    @property
+    def numbers(self) -> Array:
+        """Of each day, where the first fixing is day 1."""
+        return np.arange(1, len(self.years) + 1) - self.idle
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +97,8 @@ class Scenario:
     model: Any = None  # that gives the price's step; by default the lognormal one
     term_structure: Curves | None = None  # in the place of `rate` and `dividend_yield`
     record: Record | None = None  # of a live contract that runs its own rule over the history
+    days: Days | None = None  # on the daily grid
+    stock_numeraire: bool = False  # whether paths are drawn under the stock's own measure
 
     def __post_init__(self) -> None:
         if self.traits is UNDECLARED:  # made by hand from an array of variances, so lognormal

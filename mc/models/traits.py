@@ -37,6 +37,11 @@ class Traits(NamedTuple):
     normals: int = 0
 
 
+def is_brownian(traits: Traits) -> bool:
+    """Whether the log price is a Brownian motion on some clock, with a drift."""
+    return traits.gaussian and traits.independent_increments
+
+
 WITH_MEMORY = Traits(gaussian=True, exact_steps=True)
 MARKOV = WITH_MEMORY._replace(martingale=True, independent_increments=True)
 BLACK_SCHOLES = MARKOV._replace(constant_coefficients=True)

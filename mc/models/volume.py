@@ -22,6 +22,8 @@ class Volume(Section):
         The standard deviation of log volume around the profile.
     persistence : float, optional
         The correlation of Z from one quarter-hour to the next.
+    daily_dispersion, daily_persistence : float, optional
+        The same for a whole day's volume, which contracts on daily fixings take in their place.
 
     Examples
     --------
@@ -34,3 +36,5 @@ class Volume(Section):
     profile: dict[str, Annotated[Number, Field(ge=0, le=1e12)]] | None = None
     dispersion: Annotated[Number, Field(ge=0, le=MAX_DISPERSION)] | None = None
     persistence: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    daily_dispersion: Annotated[Number, Field(ge=0, le=MAX_DISPERSION)] | None = None
+    daily_persistence: Annotated[Number, Field(ge=-1, le=1)] | None = None

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mc.contracts.daily import AveragingContract, exposure
 from mc.jobs.job import Job, Simulation
 from mc.models.scenario import Scenario
 from mc.pricing import accuracy
@@ -32,6 +33,8 @@ def on_steps(job: Job, scenario: Scenario, steps: int, dates: Sequence[float] = 
 def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, float]:
     """The scenario on a grid that suits the tolerance, and the likely size of that grid's bias."""
     contract, process = job.contract, scenario.mfbm
+    if isinstance(contract, AveragingContract):  # its days are its grid, and it needs no bridge
+        return scenario, lattice_bias(scenario) * exposure(contract, scenario) / scenario.spot
     if process is None:
         return _without_a_formula(job, scenario)
     if not contract.bridges(scenario):
@@ -58,7 +61,7 @@ def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, flo
 
     if not free:
         return scenario, bias(scenario)
-    allowed = SHARE * (job.simulation.tolerance or accuracy.default_tolerance(price, scenario))
+    allowed = SHARE * (job.simulation.tolerance or accuracy.default_tolerance(price, job, scenario))
     fine = next((s for s in map(on, counts) if bias(s) <= allowed), None)
     fine = fine or on(max(counts[0], OUT_OF_REACH))
     return fine, bias(fine)

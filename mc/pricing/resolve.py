@@ -7,12 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mc.contracts.base import has_exact_replay, share_gone
+from mc.contracts.daily import AveragingContract, counts_days, is_daily
+from mc.contracts.exercisable import has_own_exercise
+from mc.contracts.live import daily_record
 from mc.jobs.calendar import listed_years
 from mc.jobs.expiry import expiry_of
 from mc.jobs.job import Job, curves_of
 from mc.jobs.result import Outcome
 from mc.jobs.schedule import holidays_of
-from mc.models.scenario import Scenario
+from mc.models.scenario import Days, Scenario
+from mc.pricing.days import daily_grid, days_of_job, past_fixings
+from mc.pricing.expired import ended_early, has_expired, settlement
 from mc.reference.rights import even_shares
 from mc.validation.errors import JobError
 from mc.version import __version__
@@ -66,7 +71,13 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
     notes: list[str] = []
     tape = account = fate = None
     start = job.contract.start
-    if start and (job.contract.life is not None or job.market.history is None):
+    daily = is_daily(job.contract)
+    if start and daily and job.contract.life is not None:
+        raise JobError(
+            "contract.start needs contract.expiry in the place of a maturity; give that, or give "
+            "contract.past_fixings alone"
+        )
+    if start and not daily and (job.contract.life is not None or job.market.history is None):
         raise JobError(
             "contract.start needs market.history, and an expiry or series in place of a maturity; "
             "give those, or remove it"
@@ -79,7 +90,9 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
         job, account = history.with_market(job, tape, notes)
     if job.contract.life is None:
         job, now, expiry = _with_expiry(job, start, notes)
-        if start and tape:
+        if daily and has_expired(job, now):
+            return _expired(job, tape, account, now, notes)
+        if start and tape and not daily:
             job.contract.check_spot(float(tape.close[-1]))
             fate, owed = live.so_far(job, tape, now, expiry, notes)
             if fate.status != "alive":
@@ -94,14 +107,39 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
     if tape and account:
         job = history.with_estimates(job, tape, account, notes)
     scenario = scenario_of(job, tape, notes)
+    if scenario.days and scenario.record and (ended := ended_early(job, scenario)):
+        fate, owed = ended
+        return EndedJob(job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed)
+    if scenario.days and isinstance(job.contract, AveragingContract):
+        notes += job.contract._events_so_far(scenario.days)
+    if scenario.days and scenario.days.past and account and start:
+        account["fixings"] = past_fixings(scenario.days)
     job = job.model_copy(update={"contract": job.contract.completed(scenario)})
     return ResolvedJob(
         job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario, tape=tape
     )
 
 
+def _expired(
+    job: Job, tape: "Tape | None", account: dict[str, Any] | None, now: datetime, notes: list[str]
+) -> EndedJob:
+    fate, owed = settlement(job, days_of_job(job, None, tape, notes), now)
+    return EndedJob(job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed)
+
+
+def rescenario(base: ResolvedJob, job: Job, grid: Grid | None = None) -> Scenario:
+    """The market of a job that differs from `base` by a bump. Its past fixings stay."""
+    if base.scenario.days:
+        return scenario_of(job, None, [], grid or base.scenario.grid, base.scenario.days)
+    return scenario_of(job, base.tape, [], grid)
+
+
 def scenario_of(
-    job: Job, tape: "Tape | None", notes: list[str], grid: Grid | None = None
+    job: Job,
+    tape: "Tape | None",
+    notes: list[str],
+    grid: Grid | None = None,
+    days: Days | None = None,
 ) -> Scenario:
     """For a job whose expiry is known; by default on the job's own grid."""
     market = job.market
@@ -114,11 +152,17 @@ def scenario_of(
     scenario = market_on(grid, job, market.spot)
     if job.contract.monitoring == "wma":
         scenario = replace(scenario, past=_past(job, tape, scenario, notes))
-    if tape and job.contract.start and not has_exact_replay(job.contract):
+    if is_daily(job.contract):
+        days = days or days_of_job(job, grid, tape, notes)
+        runs_over = days.past and not has_exact_replay(job.contract)
+        record = daily_record(days, grid.hours) if runs_over else None
+        scenario = replace(scenario, days=days, record=record)
+    elif tape and job.contract.start and not has_exact_replay(job.contract):
         from mc.market.live import record_so_far
 
         scenario = replace(scenario, record=record_so_far(job, tape))
-    if job.contract.exercise == "american" and not scenario.traits.gaussian:
+    built_in = job.contract.exercise == "american" and not has_own_exercise(job.contract)
+    if built_in and not scenario.traits.gaussian:
         raise JobError('contract.exercise = "american" needs a Gaussian model; use "european"')
     job.contract.check(scenario)
     return scenario
@@ -154,7 +198,7 @@ def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Jo
 
 def _grid(job: Job) -> Grid:
     contract, schedule, now = job.contract, job.schedule, job.market.time
-    if contract.life is not None and not contract.on_exchange:
+    if contract.life is not None and not counts_days(contract):
         if contract.monitoring_dates and share_gone(contract):
             dates = even_shares(contract.monitoring_dates, share_gone(contract))
             return even_grid(contract.life, 1, contract.life * dates)
@@ -163,6 +207,8 @@ def _grid(job: Job) -> Grid:
             contract.life, steps, () if contract.monitoring_dates else contract.grid_dates()
         )
     try:
+        if is_daily(contract):
+            return daily_grid(job)
         if contract.life is not None:
             return stylised_grid(contract.life, schedule.days, schedule.week)
         assert now
@@ -177,7 +223,7 @@ def _grid(job: Job) -> Grid:
 def _misfit_days(job: Job) -> list[str]:
     """A job that pins its days keeps them when its maturity is changed."""
     life, days, pace = job.contract.life, job.schedule.days, job.schedule.week.days_per_year
-    if not (life and days and job.contract.on_exchange):
+    if not (life and days and counts_days(job.contract)):
         return []
     usual = job.schedule.week.days_in(life)
     if days == usual or abs(days - pace * life) <= max(DAYS_SLACK * pace * life, 0.75):

@@ -14,11 +14,14 @@ from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc.backends.start import start
 from mc.contracts.base import reference_value
+from mc.contracts.exercisable import has_own_exercise
 from mc.jobs.job import Simulation
 from mc.jobs.result import Result, Status
 from mc.pricing import accuracy
 from mc.pricing.control_notes import control_notes
+from mc.pricing.findings import findings, price_and_controls
 from mc.pricing.placement import gpu_should_win
+from mc.pricing.policies import Fit, fitted_policy
 from mc.pricing.refine import lattice_bias, refined
 from mc.pricing.resolve import ResolvedJob
 from mc.pricing.sampling import choose_sampler
@@ -48,11 +51,13 @@ class PricingRun:
         self.resolved, self.backend = resolved, "cpu"
         self.failure: JobError | None = None  # of the back end, after some samples
         self.american: American | None = None
-        if resolved.job.contract.exercise == "european":
-            job, self.seconds, self.notes = resolved.job, 0.0, []
+        self.fit, terms = Fit(resolved.job), resolved.job.contract
+        if terms.exercise == "european" or has_own_exercise(terms):
             scenario, self.bias = resolved.scenario, lattice_bias(resolved.scenario)
             if not resolved.final_grid:
-                scenario, self.bias = refined(job, scenario)
+                scenario, self.bias = refined(resolved.job, scenario)
+            self.fit = fitted_policy(resolved.job, scenario)
+            job, self.seconds, self.notes = self.fit.job, self.fit.seconds, self.fit.notes
         else:
             from mc.pricing.american import option
 
@@ -60,7 +65,7 @@ class PricingRun:
             job, self.seconds, self.notes = fitted.job, fitted.seconds, fitted.notes
             scenario, self.bias = fitted.scenario, fitted.bias
         self.job, self.scenario, simulation = job, scenario, job.simulation
-        self.precision = simulation.precision or accuracy.precision_needed(job, scenario)
+        self.precision = accuracy.precision_of(job, scenario, self.notes)
         self.sampler = choose_sampler(job, scenario, self.precision)
         self._quasi_random = simulation.sampler == "sobol"
         self.events = self.sampler.event_names()
@@ -129,7 +134,10 @@ class PricingRun:
         doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
         doubts += (*accuracy.biases(job, scenario, self.precision, estimate.mean, aim),)
         doubts += (*dict.fromkeys(control_notes(self.sampler, estimate)),)
-        probabilities = total.mean[0, total.scatter.shape[1] :].tolist()
+        probabilities = (
+            total.mean[0, total.scatter.shape[1] :][: len(self.events)].clip(max=1).tolist()
+        )
+        found = findings(self.sampler, total, estimate, self.fit, self._estimate)
         return Result(
             price=estimate.mean,
             std_error=estimate.std_error,
@@ -150,6 +158,7 @@ class PricingRun:
             reference=self.reference,
             days=scenario.grid.days,
             steps=scenario.grid.steps,
+            **found,
             **self.resolved.context(*self.notes, *doubts),
         )
 
@@ -157,25 +166,27 @@ class PricingRun:
         if not np.isfinite(total.mean[0, 0] + total.scatter[0, 0, 0]):
             raise JobError(
                 "the payoff is not finite on some paths, or too large to square; check the "
-                "contract and its terms"
+                "contract and its terms, and that no integer of its state reaches 2^53"
             )
-        contract, scenario = self.sampler.contract, self.scenario
+        contract, scenario = self.sampler.contract, self.sampler.scenario
         bounds, reach = contract.bounds(scenario), contract.reach(scenario)
         if reach == np.inf and not np.isfinite(bounds).all():
             # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
         odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
-        rarest = total.count[0] * np.minimum(odds, 1 - odds).min(initial=1)
-        estimate = from_moments(
-            total,
+        rarest = total.count[0] * np.minimum(odds, 1 - odds).clip(0).min(initial=1)
+        unseen = faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS)
+        own = price_and_controls(self.sampler, total)
+        return Look(total, self._estimate(own, bounds=bounds, reach=reach, unseen=unseen))
+
+    def _estimate(self, moments: Moments, **rare_paths: Any) -> Estimate:
+        return from_moments(
+            moments,
             antithetic=self.sampler.generator.sides == 2,
             confidence=self.job.simulation.confidence,
-            bounds=bounds,
-            reach=reach,
-            unseen=faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS),
             by_strand=self._quasi_random,
+            **rare_paths,
         )
-        return Look(total, estimate)
 
 
 def batches(

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from estimators.moments import STRANDS
 from mc.contracts import Contract, Payoff
-from mc.contracts.base import leap_plan_of, reference_value
+from mc.contracts.base import leap_plan_of, reference_value, suits_stock_numeraire
+from mc.contracts.exercisable import Exercisable, has_own_exercise, policy_of
 from mc.contracts.live import LiveContract
 from mc.jobs.job import Job
 from mc.models.scenario import Scenario
-from mc.models.traits import BLACK_SCHOLES
+from mc.models.traits import BLACK_SCHOLES, is_brownian
 from mc.simulation.coarse_steps import plan_leaps
 from mc.simulation.fractional_sampler import FractionalSampler
 from mc.simulation.generator import PathGenerator, Settings, plan_generator
@@ -26,6 +27,10 @@ from paths.sobol import Sobol
 def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
     simulation, traits = job.simulation, scenario.traits
     contract = LiveContract.of(job.contract) if scenario.record else job.contract
+    if has_own_exercise(job.contract):
+        contract = Exercisable.of(contract, policy=policy_of(job.contract))
+    if simulation.control_variates and is_brownian(traits) and suits_stock_numeraire(contract):
+        scenario = replace(scenario, stock_numeraire=True)
     settings = Settings(
         real="float32" if precision == "single" else "float64",
         seed=simulation.seed,
@@ -38,7 +43,7 @@ def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
         _generator(job, contract, scenario, settings),
         simulation.control_variates,
     )
-    may_leap = simulation.leaps and traits.gaussian and traits.independent_increments
+    may_leap = simulation.leaps and is_brownian(traits)
     if may_leap and (plan := leap_plan_of(contract, scenario)):
         leaps, window = plan_leaps(generator, plan, scenario)
         noise = _noise(settings, leaps.deviations, Stream.LEAP, means=False)

@@ -6,16 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, publication_rule
-from mc.contracts.rules import adapted, check_compiles, check_shape, helpers, is_ours, names_used
-from mc.models.base import price_rule
+from mc.contracts.base import Contract, Now, publication_rule, unwrapped
+from mc.contracts.daily import DailyContract, on_daily_vwaps, weighs_volume
+from mc.contracts.integers import integer_places
+from mc.contracts.rules import (
+    adapted,
+    check_compiles,
+    check_shape,
+    helpers,
+    is_ours,
+    kept_places,
+    names_used,
+    ring_of,
+    with_integers,
+)
+from mc.models.base import price_rule, volume_weighted
 from mc.models.scenario import Scenario
 from mc.models.volume import Volume
+from paths.daily import daily_volume_rule, vwap_rule
 from paths.gbm import Move
 from paths.philox import MODEL_STREAMS, Normals, Shocks, Stream
 from paths.portable import Array, Real, conform, either, portable
-from paths.rule import Rule, filled, flatten
-from paths.volume import volume_rule
+from paths.rule import Rule, filled, flatten, named_parts
+from paths.volume import random_step, volume_rule
 
 Step = Callable[..., Any]
 # A back end's compiled loop: from a generator, some samples and any noise that it is fed.
@@ -90,14 +103,24 @@ class KernelSpec(NamedTuple):
     fed: bool
     real: str
     kinds: tuple[type, ...]  # of those tuples, which compare equal whatever their class
+    kept: tuple[int, ...] = ()  # the places in the contract's state whose latest values are kept
+    windowed: bool = False  # whether the contract's step takes those
+    integers: tuple[int, ...] = ()  # the places that the step takes as integers
 
     @property
     def ended_row(self) -> int:
         """Where the flattened state holds the contract's `ended`, or -1 if it never ends early."""
-        fields = self.state.contract._fields
-        if "ended" not in fields:
+        own = self.state.contract
+        if "ended" not in own._fields:
             return -1
-        return len(flatten(self.state)) - len(fields) + int(fields.index("ended"))
+        return self._row(len(flatten(own[: own._fields.index("ended")])))
+
+    @property
+    def kept_rows(self) -> tuple[int, ...]:
+        return tuple(map(self._row, self.kept))
+
+    def _row(self, place: int) -> int:
+        return len(flatten(self.state)) - len(flatten(self.state.contract)) + place
 
     @property
     def sources(self) -> tuple[Step, ...]:
@@ -112,7 +135,7 @@ class KernelSpec(NamedTuple):
 
     @property
     def contract_step(self) -> Step:
-        return adapted(self.steps.contract, self.real, self.state.contract)
+        return adapted(self.steps.contract, self.real, self.state.contract, integers=self.integers)
 
     def has_ended(self) -> Callable[[PathState], Any]:
         return _ended if self.ended_row >= 0 else _never
@@ -152,17 +175,25 @@ class KernelSpec(NamedTuple):
     def advance(self) -> Step:
         """A whole step of one path."""
         contract, observe, has_ended = self.contract_step, self.observe(), self.has_ended()
-        looks = self.curves > 0
+        looks, windowed = self.curves > 0, self.windowed
+        as_seen = with_integers(self.state.contract, self.integers)
 
         @portable
-        def advance(state: PathState, z: Normals, sign: Real, terms: PathTerms, curves: Any) -> Any:
+        def advance(
+            state: PathState, z: Normals, sign: Real, terms: PathTerms, curves: Any, window: Any
+        ) -> Any:
             moved, now = observe(state, z, sign, terms)
+            own = conform(as_seen, state.contract)
             if looks:
-                after = conform(
-                    state.contract, contract(state.contract, now, terms.contract, curves)
-                )
+                if windowed:
+                    stepped = contract(own, now, terms.contract, curves, window)
+                else:
+                    stepped = contract(own, now, terms.contract, curves)
+            elif windowed:
+                stepped = contract(own, now, terms.contract, window)
             else:
-                after = conform(state.contract, contract(state.contract, now, terms.contract))
+                stepped = contract(own, now, terms.contract)
+            after = conform(state.contract, stepped)
             kept = either(has_ended(state), state.contract, after)
             return PathState(moved.price, moved.volume, moved.publication, kept)
 
@@ -174,7 +205,7 @@ class PathGenerator:
     """A kernel's specification, with one job's numbers."""
 
     spec: KernelSpec
-    start: Array  # the flattened state; the contract's part comes last
+    start: Array  # a window's first values, and the flattened state with the contract's part last
     table: Array  # the flattened terms, a row a step
     seed: int
     sides: int
@@ -187,7 +218,12 @@ class PathGenerator:
     @property
     def outcomes(self) -> int:
         """How many numbers sum a path up."""
-        return len(self.spec.state.contract)
+        return len(flatten(self.spec.state.contract))
+
+    @property
+    def ring_size(self) -> int:
+        """How many numbers a path keeps for the contract's window."""
+        return len(self.start) - len(flatten(self.spec.state))
 
     @property
     def user_code(self) -> tuple[Any, ...]:
@@ -210,14 +246,15 @@ def plan_generator(
     read = names_used(own.step)
     if contract.monitoring == "wma" or stores:
         read = read | {"average", "volume"}
-    trades = "volume" in read and (contract.on_exchange or contract.life is None)
-    dispersion = (volume.dispersion or 0.0) if trades else 0.0
+    elif on_daily_vwaps(contract):
+        read = read | {"average"}
     rules = Rules(
-        price=price,
-        volume=volume_rule(grid, volume.profile or {}, dispersion, volume.persistence or 0.0),
-        publication=publication_rule(contract, grid, scenario.spot, scenario.past),
+        price=volume_weighted(price, scenario) if read & {"average", "log_average"} else price,
+        volume=_volume(contract, scenario, volume, "volume" in read),
+        publication=_publication(contract, scenario),
         contract=own,
     )
+    price = rules.price
     clock = Clock(
         1 + np.arange(grid.steps), grid.times[1:], np.diff(grid.times), scenario.discount[1:]
     )
@@ -229,15 +266,35 @@ def plan_generator(
         state=filled(starts, np.dtype(real).type(0)),
         terms=filled(terms, np.dtype(real).type(0)),
         curves=curves.shape[1],
-        streams=_streams(read, dispersion > 0, scenario.traits.normals),
+        streams=_streams(read, rules.volume.step is random_step, scenario.traits.normals),
         fed=settings.fed,
         real=real,
-        kinds=(type(own.start), type(own.terms), type(price.start), type(price.terms)),
+        kinds=tuple(map(type, named_parts((own.start, own.terms, price.start, price.terms)))),
+        kept=kept_places(own),
+        windowed=own.window is not None,
+        integers=integer_places(own),
     )
     _check_users_steps(spec)
     columns = *(rule.table(grid.steps) for rule in rules), np.column_stack(clock), curves
-    start, table = np.array(flatten(starts), real), np.concatenate(columns, axis=1, dtype=real)
+    start = np.r_[ring_of(own).ravel(), flatten(starts)].astype(real)
+    table = np.concatenate(columns, axis=1, dtype=real)
     return PathGenerator(spec, start, table, settings.seed, settings.sides, rules)
+
+
+def _volume(contract: Contract, scenario: Scenario, volume: Volume, is_read: bool) -> Rule:
+    terms, grid = unwrapped(contract), scenario.grid
+    if isinstance(terms, DailyContract):
+        dispersion = volume.daily_dispersion if is_read and weighs_volume(terms) else 0.0
+        return daily_volume_rule(grid.steps, dispersion or 0.0, volume.daily_persistence or 0.0)
+    trades = is_read and (contract.on_exchange or contract.life is None)
+    dispersion = volume.dispersion if trades else 0.0
+    return volume_rule(grid, volume.profile or {}, dispersion or 0.0, volume.persistence or 0.0)
+
+
+def _publication(contract: Contract, scenario: Scenario) -> Rule:
+    if scenario.days and on_daily_vwaps(contract):
+        return vwap_rule(scenario.grid, scenario.spot, scenario.days.today)
+    return publication_rule(contract, scenario.grid, scenario.spot, scenario.past)
 
 
 def _streams(read: set[str], random_volume: bool, model_normals: int) -> tuple[int, ...]:
@@ -255,9 +312,10 @@ def _streams(read: set[str], random_volume: bool, model_normals: int) -> tuple[i
 def _check_users_steps(spec: KernelSpec) -> None:
     """Only for the sake of a short message, which costs a compilation."""
     zero = np.dtype(spec.real).type(0)
-    if not is_ours(spec.steps.price):
+    if not all(map(is_ours, helpers(spec.steps.price))):
         shocks = Shocks(zero, zero, (zero,) * len(MODEL_STREAMS))
         check_compiles(spec.price_step, spec.state.price, shocks, spec.terms.price)
     if not (spec.curves or all(map(is_ours, helpers(spec.steps.contract)))):
         now = Now._make([zero] * len(Now._fields))._replace(published=False)
-        check_compiles(spec.contract_step, spec.state.contract, now, spec.terms.contract)
+        state = with_integers(spec.state.contract, spec.integers)
+        check_compiles(spec.contract_step, state, now, spec.terms.contract, spec.windowed)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -11,14 +11,22 @@ import numpy as np
 from estimators import Moments
 from estimators.interval import summarise
 from mc.contracts import Contract
+from mc.contracts.account import Account, period_length
+from mc.contracts.base import unwrapped
+from mc.contracts.daily import account_of
+from mc.contracts.exercisable import Exercisable
+from mc.contracts.integers import EXACT_IN_DOUBLE, declared_integers
 from mc.models.scenario import Scenario
 from mc.simulation.generator import Kernel, PathGenerator
 from mc.simulation.noise import Noise
 from mc.validation.errors import JobError
 from paths.portable import Array
+from paths.rule import flatten, rebuilt
 
 BLOCK = 1024  # samples; a mirrored pair is one
 MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
+
+WEIGHT_STEP = 2.0**-24  # to which a timing's weight is rounded, so that sums in any order are exact
 
 Outcomes: TypeAlias = Any  # a sequence of rows, each an array of sides x samples
 
@@ -27,8 +35,28 @@ class Variables(NamedTuple):
     """What is averaged. Each item is an array over paths."""
 
     payoff: Array
-    controls: list[Array]
+    controls: list[Array]  # and after them, the figures of the contract's account
     events: list[Array]
+    timings: list[tuple[Array, Array]]  # each a period of the life, from 0, and a weight
+
+
+def timing_sums(
+    timings: Sequence[tuple[Array, Array]], periods: int, sides: int, block: int
+) -> Array:
+    """Each block's weight in each period, as blocks x (timings x periods)."""
+    samples = timings[0][0].size // sides
+    blocks = samples // block
+    first = np.asarray(np.tile(np.arange(samples) // block * periods, sides), like=timings[0][0])
+    sums = (
+        np.bincount(first + at.astype(np.int64), weight, blocks * periods) for at, weight in timings
+    )
+    return np.concatenate([each.reshape(blocks, periods) for each in sums], axis=1)
+
+
+def with_timings(moments: Moments, sums: Array, sides: int) -> Moments:
+    """Their means follow the events'. Any variance within pairs stays last."""
+    cut, shares = moments.mean.shape[1] - (sides - 1), sums / (sides * moments.count[:, None])
+    return replace(moments, mean=np.hstack([moments.mean[:, :cut], shares, moments.mean[:, cut:]]))
 
 
 def flat(outcomes: Outcomes) -> list[Array]:
@@ -70,7 +98,7 @@ class Sampler(ABC):
     @property
     def effort(self) -> int:
         """A sample's work, in steps of the kernel."""
-        return len(self.generator.table)
+        return len(self.generator.table) + self.generator.ring_size // 8
 
     def shares_with(self, other: "Sampler") -> bool:
         """Whether one draw can serve both."""
@@ -90,7 +118,12 @@ class Sampler(ABC):
     def summarise(self, outcomes: Outcomes) -> Moments:
         """A span's moments, block by block."""
         block, mirrored = min(BLOCK, outcomes[0].shape[-1]), self.generator.sides == 2
-        return summarise(*self.variables(outcomes), antithetic=mirrored, block=block)
+        payoff, controls, events, timings = self.variables(outcomes)
+        moments = summarise(payoff, controls, events, antithetic=mirrored, block=block)
+        if not timings:
+            return moments
+        sums = timing_sums(timings, self.periods, self.generator.sides, block)
+        return with_timings(moments, sums, self.generator.sides)
 
     def variables(self, outcomes: Outcomes) -> Variables:
         contract, scenario, state = self.contract, self.scenario, self.state(outcomes)
@@ -106,11 +139,40 @@ class Sampler(ABC):
                 "a contract's payoff, and each item of its controls and events, must be an array "
                 "with one value for each path"
             )
-        return Variables(payoff, controls, events)
+        for place in declared_integers(state):  # one that has grown too large spoils the payoff
+            payoff = np.where(abs(flatten(state)[place]) < EXACT_IN_DOUBLE, payoff, np.nan)
+        if self.account is None:
+            return Variables(payoff, controls, events, [])
+        length = period_length(scenario.grid.steps)
+        timings = [
+            (
+                np.floor(np.maximum(step - 1, 0) / length),
+                np.floor(weight / WEIGHT_STEP) * WEIGHT_STEP,
+            )
+            for step, weight in self.account.timings(state)
+        ]
+        return Variables(payoff, controls + self.account.figures(state), events, timings)
+
+    @cached_property
+    def account(self) -> Account | None:
+        return account_of(self.contract, self.scenario)
+
+    @cached_property
+    def figures(self) -> int:
+        """How many the account has."""
+        with np.errstate(all="ignore"):
+            return len(self.account.figures(self.first_state())) if self.account else 0
+
+    @property
+    def periods(self) -> int:
+        """Of the life, in which the account's timings are counted."""
+        steps = self.scenario.grid.steps
+        return -(-steps // period_length(steps))
 
     def state(self, outcomes: Outcomes) -> Any:
         """The contract's named tuple, each field an array over paths."""
-        return self.generator.spec.state.contract._make(flat(outcomes[: self.generator.outcomes]))
+        rows = flat(outcomes[: self.generator.outcomes])
+        return rebuilt(self.generator.spec.state.contract, iter(rows))
 
     def first_state(self) -> Any:
         """The same for one path that has not set out."""
@@ -131,14 +193,15 @@ class Sampler(ABC):
     def users_controls(self) -> range:
         """The places, among all controls, of those whose means only the user vouches for."""
         hook = "controls" if self.scenario.traits.gaussian else "martingale_controls"
-        built_in = getattr(type(self.contract), hook).__module__.startswith("mc.")
+        built_in = getattr(type(unwrapped(self.contract)), hook).__module__.startswith("mc.")
         if built_in or self.hedged or not self.controlled:
             return range(0)
         with np.errstate(all="ignore"):  # only their number matters
             return self._places_of_the_contracts_controls()
 
     def _places_of_the_contracts_controls(self) -> range:
-        return range(len(Sampler.controls(self, self.first_state(), None)))
+        count = len(Sampler.controls(self, self.first_state(), None))
+        return range(count - isinstance(self.contract, Exercisable))  # it adds the stock
 
 
 class StepSampler(Sampler):

@@ -10,8 +10,9 @@ from pydantic import AfterValidator, Field, PlainSerializer, field_validator
 from mc.validation.section import AnyCase, Day, Number, Section, Whole
 
 Role = Literal[
-    "datetime", "date", "time", "price", "open", "high", "low", "close", "volume", "ticker"
-]
+    "datetime", "date", "time", "price", "open", "high", "low", "close", "volume", "ticker",
+    "vwap", "turnover",
+]  # fmt: skip
 
 
 def _is_source(source: Any) -> Any:

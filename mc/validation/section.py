@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime, time
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -71,6 +72,20 @@ def _zone(name: str) -> str:
     raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
 
 
+def _number_or_day(number: Any) -> BeforeValidator:
+    """A union of the two would give a message for each."""
+
+    def read(value: Any) -> Any:
+        is_day = isinstance(value, date) or re.match(r"\s*\d{4}-", str(value))
+        try:
+            return TypeAdapter(Day if is_day else number).validate_python(value)
+        except ValidationError:
+            kind = "a whole number from 1" if get_args(number)[0] is int else "a number of years"
+            raise ValueError(f"must be {kind}, or a date such as 2026-07-31") from None
+
+    return BeforeValidator(read)
+
+
 def fraction(limit: float) -> AfterValidator:
     """Refuse what looks like a number of per cent."""
 
@@ -95,6 +110,8 @@ Rate = Annotated[Number, fraction(1)]
 Day = Annotated[date, BeforeValidator(_not_number), AfterValidator(_in_calendar)]
 Moment = Annotated[datetime, BeforeValidator(_with_time_of_day), AfterValidator(_in_calendar)]
 Instant = Annotated[datetime, BeforeValidator(_from_midnight), AfterValidator(_in_calendar)]
+YearsOrDay = Annotated[float | date, _number_or_day(Annotated[Number, Field(allow_inf_nan=False)])]
+CountOrDay = Annotated[int | date, _number_or_day(Annotated[Whole, Field(ge=1)])]
 Zone = Annotated[str, AfterValidator(_zone)]
 
 

@@ -35,7 +35,7 @@ def exercise_grid(job: Job, holder: PolicyContract, scenario: Scenario) -> Exerc
         scenario = _on_steps(job, scenario, count, early)
         while not (job.schedule.steps or terms.exercise_dates) and count < STEP_COUNTS[-1]:
             value, loss = _loss(terms, scenario)
-            tolerance = job.simulation.tolerance or accuracy.default_tolerance(value, scenario)
+            tolerance = job.simulation.tolerance or accuracy.default_tolerance(value, job, scenario)
             if loss <= SHARE * tolerance:
                 break
             # The loss falls as 1 / steps, or faster under a constant policy.
