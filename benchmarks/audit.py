@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from coverage_cases import HARD, ORDINARY, coverage, samplers
+from coverage_cases import HARD, ORDINARY, coverage, figure_coverage, samplers
 from greek_cases import CASES, NAMES, greek_coverage
 
 GREEK_PATHS = 16_384
@@ -27,6 +27,19 @@ def prices(seeds, wanted):
             missed += (bad := not 0.935 <= share <= (0.965 if name in ORDINARY else 1))
             figures = f"{share:>7.1%}{width:>7.2f}{paths:>14,.0f}"
             print(f"{name:<34}{sampler:<8}{figures}{'  MISSED' * bad}", flush=True)
+    return missed
+
+
+def further_figures(seeds, wanted):
+    names = [x for x in ORDINARY | HARD if wanted in x and ("hurdle" in x or "repurchase" in x)]
+    missed = 0
+    with ProcessPoolExecutor() as pool:
+        runs = {name: pool.submit(figure_coverage, name, seeds) for name in names}
+        for name, run in runs.items():
+            found = run.result(timeout=3000)
+            missed += (bad := min(found.values()) < 0.935)
+            shares = ", ".join(f"{figure} {share:.1%}" for figure, share in found.items())
+            print(f"{name:<34}{shares}{'  MISSED' * bad}", flush=True)
     return missed
 
 
@@ -49,7 +62,7 @@ def greeks(seeds, wanted):
 
 def main():
     seeds, wanted = int([*sys.argv, 2000][1]), [*sys.argv, "", ""][2]
-    sys.exit(bool(prices(seeds, wanted) + greeks(seeds, wanted)))
+    sys.exit(bool(sum(part(seeds, wanted) for part in (prices, further_figures, greeks))))
 
 
 if __name__ == "__main__":

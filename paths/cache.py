@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,15 @@ def cache_name(
     tools = sys.version_info[:2], numba.__version__, np.__version__
     digest = hashlib.sha256(repr([signature, device, cpu, asked, tools, _described(uses)]).encode())
     # Numba itself sees edits to the kernel's own file only.
-    files = {*Path(__file__).parent.glob("*.py"), *(Path(inspect.getfile(f)) for f in uses)}
+    files = {*Path(__file__).parent.glob("*.py"), *map(_file_of, uses)}
     for file in sorted(files):
         digest.update(file.read_bytes())
     return f"{kernel.__name__}_{digest.hexdigest()[:16]}"
+
+
+def _file_of(function: Callable[..., Any]) -> Path:
+    """By its module: a closure that was sent to a worker has forgotten its file."""
+    return Path(inspect.getfile(import_module(function.__module__)))
 
 
 def _described(value: Any) -> Any:

@@ -26,6 +26,14 @@ QUICK = (
     "tables/",
     "test_public_names.py",
 )
+# And those of `pytest -m slow`, beside all that use a cluster.
+SLOW = (
+    "backends/test_cache.py",
+    "backends/test_cluster.py",
+    "backends/test_cpu_compile.py",
+    "cli/test_cli.py::test_the_cache_hits",
+    "cli/test_cli.py::test_a_second_run_compiles_nothing",
+)
 
 
 def pytest_addoption(parser):
@@ -38,10 +46,14 @@ def pytest_configure(config):
 
 
 def pytest_itemcollected(item):
+    name = item.nodeid.removeprefix("tests/")
+    on_dask = "client" in item.fixturenames or "[dask" in name
+    if on_dask or name.startswith(SLOW):
+        item.add_marker("slow")
+    elif name.startswith(QUICK):
+        item.add_marker("quick")
     if item.get_closest_marker("mocked"):
         item.add_marker("gpu")
-    if item.nodeid.removeprefix("tests/").startswith(QUICK):
-        item.add_marker("quick")
 
 
 def pytest_runtest_setup(item):

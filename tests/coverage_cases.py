@@ -1,6 +1,9 @@
 """Jobs with a known price, for the audit of intervals and for its quick form."""
 
+from datetime import date
+
 import numpy as np
+from daily import NEW_YORK, daily
 from helpers import ROOT, job, short
 
 import mc
@@ -10,6 +13,9 @@ MFBM = {"type": "mfbm", "hurst": 0.7, "volatility": 0.2}
 DOWN_IN = {"type": "barrier", "right": "put", "direction": "down", "knock": "in", "barrier": 900}
 UP_OUT = {"type": "barrier", "direction": "up", "knock": "out", "barrier": 1100}
 DOWN_OUT = {"type": "barrier", "direction": "down", "knock": "out", "barrier": 800, "maturity": 1}
+COUNT = {"levels": [110, 125], "window_days": 10, "required_days": 7}
+POOLED = {"levels": [110], "window_days": 5, "average": "pooled", "expiry": date(2025, 1, 31)}
+ASIAN, FREE = {"right": "call", "strike": 100}, {"earliest_day": 5}
 
 
 def config(name, tolerance):
@@ -48,6 +54,12 @@ ORDINARY = {
         model=MFBM,
         simulation={"tolerance": 0.02},
     ),
+    "hurdle": daily("hurdle", 63, contract=COUNT, simulation={"tolerance": 0.6}),
+    "hurdle, pooled and dated": daily(
+        "hurdle", contract=POOLED, simulation={"tolerance": 0.4}, **NEW_YORK
+    ).replace(volume={"daily_dispersion": 0.7, "daily_persistence": 0.5}),
+    "asian": daily("asian", 21, contract=ASIAN, simulation={"tolerance": 0.001}),
+    "repurchase": daily("repurchase", 15, contract=FREE),
 }
 HARD = {
     "far out, WMA": short(10, market={"spot": 850}, simulation={"tolerance": 0.01}),
@@ -77,6 +89,14 @@ HARD = {
     "500 paths, WMA": short(20, simulation={"paths": 500}),
     "500 paths, continuous": job(contract=CONTINUOUS, simulation={"paths": 500}),
     "500 paths, KODI": config("kodi", None).replace(simulation={"paths": 500}),
+    "500 paths, hurdle": daily("hurdle", 63, contract=COUNT, simulation={"paths": 500}),
+    "500 paths, repurchase": daily("repurchase", 15, contract=FREE, simulation={"paths": 500}),
+    "far out, hurdle": daily(
+        "hurdle", 21, contract=COUNT, market={"spot": 78}, simulation={"tolerance": 0.1}
+    ),
+    "far out, asian": daily(
+        "asian", 21, contract=ASIAN, market={"spot": 78}, simulation={"tolerance": 0.005}
+    ),
 }
 
 
@@ -104,3 +124,27 @@ def coverage(name, sampler, seeds):
     truth = true_price(case, int(np.median(paths)))
     width = np.mean(high - low) / 2 / np.quantile(np.abs(price - truth), 0.95)
     return np.mean((low <= truth) & (truth <= high)), width, np.median(paths)
+
+
+def figures(result):
+    """Each further figure that has an error bar, with its standard error."""
+    found = {}
+    for number, each in enumerate(result.tranches, 1):
+        found[f"tranche {number}"] = each.price, each.std_error
+        found[f"probability {number}"] = each.probability, each.probability_std_error
+    if result.fair_discount is not None:
+        found["fair discount"] = result.fair_discount, result.fair_discount_std_error
+    return found
+
+
+def figure_coverage(name, seeds):
+    """For each of those, the share of seeds on which it is within 1.96 errors of a long run's."""
+    case = (ORDINARY | HARD)[name].replace(simulation={"threads": 1})
+    runs = [mc.price(case.replace(simulation={"seed": seed})) for seed in range(seeds)]
+    keys = {"paths": 200 * max(runs[0].paths, 8192), "seed": 2**40}
+    return {
+        figure: np.mean(
+            [abs(x[figure][0] - truth) <= 1.96 * x[figure][1] for x in map(figures, runs)]
+        )
+        for figure, (truth, _) in figures(mc.price(case.replace(simulation=keys))).items()
+    }

@@ -1,6 +1,7 @@
 """Jobs whose Greeks are known without simulation, for the audit of errors and its quick form."""
 
 import numpy as np
+from daily import DAY, daily
 from helpers import ROOT, job
 from scipy.signal import fftconvolve
 from scipy.special import ndtr
@@ -37,6 +38,10 @@ CASES = {
     "Bermudan put": hundred(PUT | {"exercise_dates": 4}, 85, rate=0.08),
     "American put": hundred(PUT, 90),
     "American put, beside its boundary": hundred(PUT, 78),
+    "hurdle": daily("hurdle", 20, contract={"levels": [112], "window_days": 1, "fixing": "close"}),
+    "repurchase, live": daily(
+        "repurchase", 10, contract={"earliest_day": 6, "past_fixings": [103, 102]}
+    ),
 }
 
 
@@ -64,13 +69,42 @@ def by_convolution(contract, spot, volatility, rate, later=0.0):
     return values @ chances(x - np.log(spot), length - later)
 
 
+def first_close_above(level, spot, volatility, rate, days):
+    """The value of a share that is delivered then, also by convolution."""
+    width, deviation = 2e-4, volatility * DAY**0.5
+    x = np.log(level) + width * (np.arange(-8000, 8000) + 0.5)
+
+    def chances(moves):  # under the share's own measure
+        edges = moves + np.array([[-width / 2], [width / 2]]) - rate * DAY - deviation**2 / 2
+        return np.diff(ndtr(edges / deviation), axis=0)[0]
+
+    odds, step = 1.0 * (x > np.log(level)), chances(width * np.arange(2000, -2001, -1))
+    for _ in range(days - 1):
+        odds = np.where(x > np.log(level), 1, fftconvolve(odds, step, "same"))
+    return spot * odds @ chances(x - np.log(spot))
+
+
+def daily_price(case, spot, volatility, rate, days_later=0):
+    """A day that passes fixes at the spot."""
+    contract, days = case.contract, round(case.contract.maturity / DAY) - days_later
+    if contract.type == "hurdle":
+        return first_close_above(contract.levels[0], spot, volatility, rate, days)
+    terms = {"maturity": days * DAY, "past_fixings": [*contract.past_fixings, *[spot] * days_later]}
+    market = {"spot": spot, "rate": rate}
+    moved = case.replace(contract=terms, market=market, model={"volatility": volatility})
+    return mc.reference_price(moved).price
+
+
 def true_greeks(case):
     """By narrow bumps of a price that no simulation enters."""
     contract, spot, rate = case.contract, case.market.spot, case.market.rate
+    daily = isinstance(contract, mc.DailyContract)
     counted = contract.monitoring_dates or getattr(contract, "exercise_dates", None)
 
     def price(s=0.0, v=0.0, t=0.0, r=0.0):
         volatility = case.model.volatility + v
+        if daily:
+            return daily_price(case, spot + s, volatility, rate + r)
         if counted:
             return by_convolution(contract, spot + s, volatility, rate + r, t)
         moved = case.replace(
@@ -82,11 +116,14 @@ def true_greeks(case):
     step = 1e-2 if contract.exercise == "american" and not counted else 1e-3
     move = min([step * spot, *(abs(level - spot) / 2 for level in contract.barriers)])
     up, down = price(s=move), price(s=-move)
+    theta = (price(t=step / 2) - price(t=-step / 2)) / step
+    if daily:
+        theta = (daily_price(case, spot, case.model.volatility, rate, 1) - price()) / DAY
     return {
         "delta": (up - down) / (2 * move),
         "gamma": (up - 2 * price() + down) / move**2,
         "vega": (price(v=step / 2) - price(v=-step / 2)) / step,
-        "theta": (price(t=step / 2) - price(t=-step / 2)) / step,
+        "theta": theta,
         "rho": (price(r=step / 4) - price(r=-step / 4)) / (step / 2),
     }
 

@@ -157,14 +157,15 @@ class Positions:
             columns = [index for role, index in self.roles.items() if wanted(role)]
             return {row[index] for row in self.rows for index in columns}
 
-        self._number = numbers_in(cells_of(lambda role: _kind(role) == "number"), options.decimal)
+        either = cells_of(lambda role: _kind(role) == "number or date")
+        days = set(filter(_is_a_day, either))
+        numbers = cells_of(lambda role: _kind(role) == "number") | (either - days)
+        self._number = numbers_in(numbers, options.decimal)
         self.totals = self._without_totals(table.rows)
         self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
         self._shorts_are_negative = any(map(self._is_negative_short, self.rows))
         dates = cells_of(lambda role: _kind(role) == "date") - {""}
-        either = cells_of(lambda role: _kind(role) == "number or date")
-        dates |= {cell for cell in either if len(re.findall(r"\d+", cell)) >= 3}
-        self._date = dates_in(dates, options.date_order)
+        self._date = dates_in(dates | days, options.date_order)
 
     def _without_totals(self, lines: Any) -> list[int]:
         """Returns their numbers in the file."""
@@ -189,8 +190,7 @@ class Positions:
         return short and any((self._number_or_none(cell) or 0) < 0 for cell in counts)
 
     def _number_or_date(self, key: str, cell: str) -> Any:
-        number = self._number_or_none(cell) if len(re.findall(r"\d+", cell)) < 3 else None
-        return self._date(key, cell) if number is None else number
+        return (self._date if _is_a_day(cell) else self._number)(key, cell)
 
     def _parser(self, key: str) -> Callable[[str, str], Any]:
         parsers: dict[str, Callable[[str, str], Any]] = {
@@ -213,6 +213,10 @@ def _kind(role: str) -> str:
     if "datetime." in annotation:
         return "date"
     return "number" if any(word in annotation for word in ("float", "int,", "'int'")) else "text"
+
+
+def _is_a_day(cell: str) -> bool:
+    return len(re.findall(r"\d+|[^\W\d]{3,}", cell)) >= 3
 
 
 def _listed(key: str, cell: str) -> Any:

@@ -18,6 +18,7 @@ from paths.normal import cdf
 from paths.portable import Array, HostArray, Real
 from paths.rule import Rule
 
+SHORT_WINDOW = 0.003  # a variance below which the two means differ by little more than rounding
 TINY = 1e-30  # in the place of a volume or a variance of 0
 
 
@@ -187,6 +188,9 @@ class Asian(AveragingContract):
             option = self._exchange(close, mean, last, mean_forward, spread)
         if scenario.deviation > HEAVY:
             return [option]
+        days = days_of(scenario)
+        if scenario.step_variance @ self._window(days)[days.past :] < SHORT_WINDOW:
+            return [option, *self.martingale_controls(state, scenario)]
         return [option, geometric - forward, *self.martingale_controls(state, scenario)]
 
     def _exchange(self, long: Array, short: Array, *law: Array) -> Array:

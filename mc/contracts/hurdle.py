@@ -177,7 +177,7 @@ class Hurdle(AveragingContract):
             if (day := self._vested_on(level, days)) is not None:
                 close = days.closes[day if self.delivery == "hit" else -1]
                 total += shares * max(close - self.strike, 0)
-        return total, False
+        return float(total), False
 
     @property
     def _shares(self) -> tuple[float, ...]:

@@ -28,6 +28,10 @@ class State(NamedTuple):
     opening_log_return: Real = 0.0  # shortly before the first test
     tranches: tuple[TrancheState, ...] = ()
 
+    @staticmethod
+    def holds_still() -> None:
+        """A mark for the engine: what counts no longer changes once it has ended."""
+
 
 class Terms(NamedTuple):
     counts: Real  # whether the day's fixing does
@@ -40,12 +44,11 @@ class Terms(NamedTuple):
 
 
 def _tested(tranche: TrancheState, passes: Real, has_passed: Real, now: Now) -> TrancheState:
-    waits = tranche.waiting > 0.0
     return TrancheState(
         where(has_passed, 0.0, tranche.waiting),
         passes,
-        where(waits, now.step, tranche.step),
-        where(waits, now.log_return, tranche.log_return),
+        tranche.step + tranche.waiting,
+        where(tranche.waiting > 0.0, now.log_return, tranche.log_return),
     )
 
 
@@ -79,7 +82,8 @@ def _each(test: Step, count: int) -> Step:
 
 def _after(state: State, latest: Any, sums: Any, found: Any, now: Now, terms: Terms) -> State:
     (paid, weight), (turnover, volume), (tranches, waiting) = latest, sums, found
-    ended = where((waiting == 0.0) & (terms.may_end > 0.0), now.step, 0.0)
+    ends = (waiting == 0.0) & (terms.may_end > 0.0) & (state.ended == 0.0)
+    ended = state.ended + where(ends, now.step, 0.0)
     opening = where(terms.opening > 0.0, now.log_return, state.opening_log_return)
     return State(ended, paid, weight, turnover, volume, now.log_return, opening, tranches)
 

@@ -48,13 +48,15 @@ def adapted(
     parts = {type(part): part for blank in blanks for part in named_parts(blank)}
     number, builders = np.dtype(real).type, {kind: _builder(parts[kind]) for kind in parts}
     own = [each for each in helpers(step) if each is step or not _is_library(each)]
+
+    def narrowed(constant: Any) -> Any:
+        if type(constant) is tuple:
+            return tuple(map(narrowed, constant))
+        return number(constant) if type(constant) is float else constant
+
     copies = {
         function: FunctionType(
-            function.__code__.replace(
-                co_consts=tuple(
-                    number(c) if type(c) is float else c for c in function.__code__.co_consts
-                )
-            ),
+            function.__code__.replace(co_consts=narrowed(function.__code__.co_consts)),
             dict(function.__globals__),
             argdefs=function.__defaults__,
             closure=tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ()),
@@ -175,6 +177,8 @@ def check_compiles(
     if windowed:
         cells = types.CPointer(typeof(inputs.spot))
         kinds.append(types.NamedTuple([cells, *[types.int64] * 4], Recent))
+    if step.__code__.co_flags & inspect.CO_VARARGS:  # one of ours, that passes them on
+        kinds[3:] = [types.StarArgTuple.from_types(kinds[3:])]
     try:
         compiled = njit(tuple(kinds))(step)
     except Exception as error:  # Numba raises many kinds

@@ -15,7 +15,8 @@ from paths.portable import HostArray
 CELLS = 128  # of the tables that a kernel looks into
 WIDTH = 6.5  # deviations on each side
 NEVER = 1e30  # a gap
-MOST_WORK = 4e7  # points x nodes x days, for a policy; a reference may take ten times as much
+MOST_WORK = 2.5e7  # points x nodes x days, for a policy; a reference may take three times as much
+YEAR = 260  # days; over more of them, the errors at the kink average out
 
 
 class Problem(NamedTuple):
@@ -59,10 +60,13 @@ class Nodes(NamedTuple):
 def solve(problem: Problem, scenario: Scenario, fine: bool = False) -> Solution:
     from scipy.interpolate import CubicSpline  # slow to load
 
-    days, nodes = scenario.grid.steps, Nodes.spaced(0.15 if fine else 0.5, problem.fixing)
+    days, nodes = (
+        scenario.grid.steps,
+        Nodes.spaced(0.25 if fine and scenario.grid.steps <= YEAR else 0.5, problem.fixing),
+    )
     closes, fixings = _day_changes(problem, scenario, nodes)
-    wanted = max(CELLS, 26 * math.sqrt(days / 3)) * (3 if fine else 1)
-    points = int(max(min(wanted, MOST_WORK * (10 if fine else 1) / days / len(nodes.ends)), 64))
+    wanted = max(CELLS, 26 * math.sqrt(days / 3)) * (2 if fine else 1)
+    points = int(max(min(wanted, MOST_WORK * (3 if fine else 1) / days / len(nodes.ends)), 64))
     centres, widths = _ranges(problem, closes, fixings, nodes)
     thresholds, hedges = np.full(days, NEVER), np.zeros((days, 4, CELLS))
     thresholds[-1], later = -NEVER, None

@@ -175,6 +175,10 @@ class KernelSpec(NamedTuple):
     def advance(self) -> Step:
         """A whole step of one path."""
         contract, observe, has_ended = self.contract_step, self.observe(), self.has_ended()
+        if hasattr(
+            self.state.contract, "holds_still"
+        ):  # so it need not be frozen, which takes time
+            has_ended = _never
         looks, windowed = self.curves > 0, self.windowed
         as_seen = with_integers(self.state.contract, self.integers)
 

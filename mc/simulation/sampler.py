@@ -26,6 +26,7 @@ from paths.rule import flatten, rebuilt
 BLOCK = 1024  # samples; a mirrored pair is one
 MIN_SAMPLES = 4096  # strong controls leave a heavy-tailed residual, which fewer would understate
 
+FIGURE_EFFORT = 50  # of the array code behind a figure of an account, in steps of the kernel
 WEIGHT_STEP = 2.0**-24  # to which a timing's weight is rounded, so that sums in any order are exact
 
 Outcomes: TypeAlias = Any  # a sequence of rows, each an array of sides x samples
@@ -98,7 +99,8 @@ class Sampler(ABC):
     @property
     def effort(self) -> int:
         """A sample's work, in steps of the kernel."""
-        return len(self.generator.table) + self.generator.ring_size // 8
+        beside = self.generator.ring_size // 8 + FIGURE_EFFORT * self.figures
+        return len(self.generator.table) + beside
 
     def shares_with(self, other: "Sampler") -> bool:
         """Whether one draw can serve both."""
@@ -187,7 +189,8 @@ class Sampler(ABC):
         contract, scenario = self.contract, self.scenario
         if not (self.controlled and scenario.traits.gaussian and contract.heavy_tailed(scenario)):
             return False
-        return contract.tail(self.first_state(), scenario) is not None
+        with np.errstate(all="ignore"):
+            return contract.tail(self.first_state(), scenario) is not None
 
     @cached_property
     def users_controls(self) -> range:

@@ -110,6 +110,7 @@ def test_a_price_is_finite_within_its_bounds_and_scales_with_its_levels(sections
         ("one day, WMA", "random"),
         ("jump seldom hit", "random"),
         ("rebate seldom paid, WMA", "random"),
+        ("500 paths, hurdle", "random"),
     ],
 )
 def test_intervals_cover(name, sampler):
