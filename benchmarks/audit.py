@@ -37,7 +37,7 @@ def further_figures(seeds, wanted):
         runs = {name: pool.submit(figure_coverage, name, seeds) for name in names}
         for name, run in runs.items():
             found = run.result(timeout=3000)
-            missed += (bad := min(found.values()) < 0.935)
+            missed += (bad := bool(min(found.values()) < 0.935))
             shares = ", ".join(f"{figure} {share:.1%}" for figure, share in found.items())
             print(f"{name:<34}{shares}{'  MISSED' * bad}", flush=True)
     return missed

@@ -22,7 +22,6 @@ QUICK = (
     "paths/",
     "reference/test_american_reference.py",
     "reference/test_reference.py",
-    "simulation/test_sobol.py",
     "tables/",
     "test_public_names.py",
 )

@@ -91,6 +91,7 @@ HARD = {
     "500 paths, KODI": config("kodi", None).replace(simulation={"paths": 500}),
     "500 paths, hurdle": daily("hurdle", 63, contract=COUNT, simulation={"paths": 500}),
     "500 paths, repurchase": daily("repurchase", 15, contract=FREE, simulation={"paths": 500}),
+    "500 paths, asian": daily("asian", 21, contract=ASIAN, simulation={"paths": 500}),
     "far out, hurdle": daily(
         "hurdle", 21, contract=COUNT, market={"spot": 78}, simulation={"tolerance": 0.1}
     ),

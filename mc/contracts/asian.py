@@ -11,6 +11,7 @@ from mc.contracts.controls import HEAVY, stopped_stock
 from mc.contracts.daily import AveragingContract, days_of
 from mc.models.day_law import DayLaw, fixing_forwards
 from mc.models.scenario import Days, Scenario
+from mc.models.traits import is_brownian
 from mc.validation.errors import JobError
 from mc.validation.section import AnyCase, Level, Whole
 from paths.grid import MAX_DAYS
@@ -218,7 +219,12 @@ class Asian(AveragingContract):
         days = days_of(scenario)
         window = self._window(days)
         coming = 1.0 if self.strike is None else window[days.past :].sum() / window.sum()
-        return float(2 * scenario.deviation * scenario.spot * coming)
+        reach = float(2 * scenario.deviation * scenario.spot * coming)
+        near = self.strike is None or abs(math.log(self.strike / scenario.spot)) < scenario.deviation / 2
+        if near and coming == 1 and is_brownian(scenario.traits):
+            # Many paths pay, and the control misses only by the gap between the two means.
+            return reach * min(2 * scenario.deviation, 1)
+        return reach
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
         return scenario.deviation > HEAVY and self.bounds(scenario)[1] == math.inf

@@ -22,6 +22,7 @@ from paths.rule import Rule
 from paths.window import MAX_WINDOW, Window
 
 MAX_TRANCHES = 16
+OVERFIT = 1.5  # of a share: with few paths, so many controls fit the near misses too well
 ROUNDING = 1e-12  # of an average of past fixings
 DayCount = Annotated[Whole, Field(ge=1, le=MAX_WINDOW)]
 OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
@@ -233,7 +234,7 @@ class Hurdle(AveragingContract):
                 reaches.append(
                     scenario.spot if scenario.stock_numeraire else max(level, scenario.spot)
                 )
-        return reaches
+        return [OVERFIT * reach for reach in reaches]
 
     def jump(self, scenario: Scenario) -> float:
         return self.reach(scenario)
