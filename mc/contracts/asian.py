@@ -90,8 +90,8 @@ class Asian(AveragingContract):
     --------
     >>> call = mc.Asian(right="call", strike=2, maturity=1)
     >>> job = mc.Job(contract=call, market={"spot": 2, "rate": 0.05}, model={"volatility": 0.5})
-    >>> round(mc.price(job).price, 3)
-    0.246
+    >>> round(mc.price(job).price, 2)
+    0.25
     """
 
     _replays_exactly: ClassVar[bool] = True

@@ -134,9 +134,9 @@ class PricingRun:
         doubts = *accuracy.rarity(estimate), *accuracy.coarseness(job, scenario, self.bias, aim)
         doubts += (*accuracy.biases(job, scenario, self.precision, estimate.mean, aim),)
         doubts += (*dict.fromkeys(control_notes(self.sampler, estimate)),)
-        probabilities = (
-            total.mean[0, total.scatter.shape[1] :][: len(self.events)].clip(max=1).tolist()
-        )
+        odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
+        if self.sampler.scenario.stock_numeraire:  # weighted paths may add up to more than 1
+            odds = odds.clip(max=1)
         found = findings(self.sampler, total, estimate, self.fit, self._estimate)
         return Result(
             price=estimate.mean,
@@ -154,7 +154,7 @@ class PricingRun:
             tolerance=tolerance,
             grid_bias=self.bias + accuracy.average_bias(job, scenario),
             variance_reduction=estimate.variance_reduction,
-            probabilities=dict(zip(self.events, probabilities, strict=False)),
+            probabilities=dict(zip(self.events, odds.tolist(), strict=False)),
             reference=self.reference,
             days=scenario.grid.days,
             steps=scenario.grid.steps,

@@ -76,7 +76,7 @@ def test_a_file_of_vwaps_alone():
 
 
 def test_trades_outside_the_hours_do_not_count():
-    times = ["08:00", "09:30", *["12:00"] * 30, "16:00", "18:00"]
+    times = ["08:00", "09:30", *["12:00"] * 30, "15:59", "18:00"]
     trades = pd.DataFrame(
         {
             "time": pd.to_datetime([f"2024-01-22 {time}:00.001" for time in times]),

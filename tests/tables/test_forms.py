@@ -68,7 +68,8 @@ def test_no_name_has_two_roles():
 
     table = tomllib.loads(Path(names.__file__).with_suffix(".toml").read_text("utf-8"))
     for role, languages in table.items():
-        assert {names.role_of(x).name for x in " ".join(languages.values()).split()} == {role}
+        words = " ".join(languages.values()).split()
+        assert {names.average_role(x) or names.role_of(x).name for x in words} == {role}
 
 
 ROWS = list(zip(DATES, CLOSES, VOLUMES, strict=True))
