@@ -18,6 +18,7 @@ __all__ = [
     "ControlCheck",
     "DailyContract",
     "Greeks",
+    "Heston",
     "Hurdle",
     "ImpliedVol",
     "Indonesian",
@@ -44,6 +45,7 @@ __all__ = [
     "Sweep",
     "Traits",
     "Vanilla",
+    "VarianceGamma",
     "Volume",
     "Window",
     "book",
@@ -90,7 +92,7 @@ if TYPE_CHECKING:
     from mc.jobs.schedule import Schedule
     from mc.market.calibrate import Calibration, calibrate
     from mc.market.replay import Replay, replay
-    from mc.models import GBM, MFBM, Model
+    from mc.models import GBM, MFBM, Heston, Model, VarianceGamma
     from mc.models.traits import Traits
     from mc.models.volume import Volume
     from mc.pricing.engine import price, reference_price
@@ -118,7 +120,7 @@ _HOMES = {
     "mc.jobs.schedule": "Schedule",
     "mc.market.calibrate": "Calibration calibrate",
     "mc.market.replay": "Replay replay",
-    "mc.models": "GBM MFBM Model",
+    "mc.models": "GBM MFBM Heston Model VarianceGamma",
     "mc.models.traits": "Traits",
     "mc.models.volume": "Volume",
     "mc.pricing.engine": "price reference_price",

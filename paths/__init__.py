@@ -4,9 +4,11 @@ from paths.bridge import crossing, hit_discount, survival
 from paths.davies_harte import fbm_paths, fractional_noise
 from paths.gbm import Prices, gbm_paths
 from paths.grid import Grid, dated_grid, even_grid, stylised_grid
+from paths.heston import heston_paths
 from paths.mfbm import mfbm_paths
 from paths.noise import normals
 from paths.portable import exp, like, log, sqrt, where
+from paths.variance_gamma import variance_gamma_paths
 from paths.volume import volume_paths
 from paths.window import before
 from paths.wma import published_wma
@@ -22,6 +24,7 @@ __all__ = [
     "fbm_paths",
     "fractional_noise",
     "gbm_paths",
+    "heston_paths",
     "hit_discount",
     "like",
     "log",
@@ -31,6 +34,7 @@ __all__ = [
     "sqrt",
     "stylised_grid",
     "survival",
+    "variance_gamma_paths",
     "volume_paths",
     "where",
 ]

@@ -135,7 +135,8 @@ def _weighted(model_step: Callable[..., Any]) -> Callable[..., Any]:
         move, bulge = end - start, plain.log_average - (start + end) * like(end, 0.5)
         tilt = terms.lean * move + terms.stretch * bulge + terms.shift
         vwap = plain.average * exp(tilt + terms.convexity + terms.bend * move * move)
-        return after, Move(end, start, plain.log_average + tilt, plain.variance, plain.spot, vwap)
+        mean = plain.log_average + tilt
+        return after, Move(end, start, mean, plain.variance, plain.spot, vwap, plain.factor)
 
     return step
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from paths.grid import Grid
 from paths.noise import normals
-from paths.philox import Shocks, Stream
+from paths.philox import MODEL_STREAMS, Shocks, Stream
 from paths.portable import Array, Real, exp, like, portable
 from paths.rule import Rule
 
@@ -60,6 +60,9 @@ class Move(NamedTuple):
         Of the Brownian bridge that stands for the path between the two ends.
     spot, average : float
         The price at the step's end, and its mean over the step.
+    factor : float, optional
+        What else the model's future depends on, such as its variance: about 0 on average, and of
+        the order of 1. A policy of early exercise reads it if the model's traits say so.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Move(NamedTuple):
     variance: Real
     spot: Real
     average: Real  # of the price over the step
+    factor: Real = 0.0
 
 
 class Prices(NamedTuple):
@@ -99,16 +103,16 @@ def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
     end = start + move
     average = terms.spot * exp(mean + terms.convexity + move * move * like(move, 1 / 24))
     return State(state.noise + shock), Move(
-        end, start, mean, terms.bridge, terms.spot * exp(end), average
+        end, start, mean, terms.bridge, terms.spot * exp(end), average, like(end, 0)
     )
 
 
-def gbm_rule(spot: float, trend: Array, shape: Shape) -> Rule:
-    """`trend` is the mean log return, at each time of a grid."""
-    drift = np.diff(trend)
+def gbm_rule(spot: float, trend: Array, shape: Shape, drops: Array = 0.0) -> Rule:
+    """`trend` is the mean log return at each time. `drops` of it come at once, as a step starts."""
+    drift = np.diff(trend) - drops
     weights = shape.deviation, shape.lean, shape.spread
     terms = drift, drift / 2 + shape.sag, *weights, shape.wiggle / 24, shape.bridge
-    return Rule(step, State(), Terms(spot, trend[:-1], *terms))
+    return Rule(step, State(), Terms(spot, trend[:-1] + drops, *terms))
 
 
 def under_the_stock(terms: Terms) -> Terms:
@@ -167,13 +171,18 @@ def check_market(spot: float, volatility: float, rate: float, dividend_yield: fl
 
 
 def walked(
-    rule: Rule, grid: Grid, count: int, draw: dict[str, Any], noise: Sequence[Array] = ()
+    rule: Rule,
+    grid: Grid,
+    count: int,
+    draw: dict[str, Any],
+    noise: Sequence[Array] = (),
+    own: int = 0,
 ) -> Prices:
-    """The rule's paths, on this noise or else on standard normals."""
+    """The rule's paths, on this noise or else on standard normals. The model takes `own` more."""
     streams = Stream.END, Stream.MEAN
     noise = noise or [normals(count, grid.steps, stream=stream, **draw) for stream in streams]
-    ends, averages = zip(
-        *((move.spot, move.average) for move in rule.run(Shocks(*noise))), strict=True
-    )
+    more = tuple(normals(count, grid.steps, stream=x, **draw) for x in MODEL_STREAMS[:own])
+    moves = rule.run(Shocks(noise[0], noise[1], more))
+    ends, averages = zip(*((move.spot, move.average) for move in moves), strict=True)
     first = np.full_like(ends[0], rule.terms.spot)
     return Prices(np.stack([first, *ends]).T, np.stack(averages).T)

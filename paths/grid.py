@@ -58,6 +58,7 @@ class Grid:
     stale: bool = False  # whether the session under way at the start has published a WMA
     size: Array = 1.0  # each step's length in quarter-hours: less before a close at an odd time
     weighting: Weighting | None = None  # on a daily grid, unless trading fills each step evenly
+    lags: bool = False  # whether what a hit brings is paid as `settles` says, and not at once
 
     @property
     def steps(self) -> int:
@@ -67,6 +68,49 @@ class Grid:
     def settlement(self) -> float:
         """Years until a payoff at expiry is paid."""
         return float(self.settles[-1])
+
+
+def day_opens(grid: Grid) -> Array:
+    """The first step of each day of trading. On a grid that has no days, every step."""
+    trading = np.flatnonzero(grid.slot != GAP)
+    return trading[np.r_[True, np.diff(grid.slot[trading]) <= 0]]
+
+
+def coarsened(grid: Grid, kept: Array) -> Grid:
+    """With only some of its times, which include the first. Each step that is left publishes."""
+    places = np.flatnonzero(kept)
+    if len(places) == len(kept):
+        return grid
+    firsts, always = places[:-1], np.ones(len(places) - 1, bool)
+    return replace(
+        grid,
+        times=grid.times[places],
+        clock=grid.clock[places],
+        settles=grid.settles[places],
+        slot=grid.slot.max() * always,
+        traded=np.add.reduceat((grid.traded * grid.size)[: places[-1]], firsts),
+        joined=~always,
+        behind=0 * always,
+        publishes=always,
+        size=1.0,
+    )
+
+
+def until(grid: Grid, years: float) -> Grid:
+    """Cut short. From that time on, one empty step is left."""
+    count = max(int(np.searchsorted(grid.times, years - 0.5 / SECONDS_PER_YEAR)), 1)
+    parts: dict[str, Array] = {
+        name: value[: count + (len(value) > grid.steps)].copy()
+        for name, value in vars(grid).items()
+        if isinstance(value, np.ndarray)
+    }
+    start, end = parts["times"][-2:]
+    share = min(round(max(years - start, 0) / (end - start), 7), 1) if end > start else 0.0
+    for name in ("times", "clock"):
+        parts[name][-1] -= (1 - share) * (parts[name][-1] - parts[name][-2])
+    parts["traded"][-1] *= share
+    parts["publishes"][-1] = True
+    return replace(grid, **parts)
 
 
 def stylised_grid(maturity: float, days: int | None = None, hours: Hours = JSX_2004) -> Grid:

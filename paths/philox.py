@@ -82,6 +82,13 @@ def normal_pair(a: Word, b: Word, one: Real) -> tuple[Real, Real]:
 
 
 @portable
+def fine_uniform(z: Real) -> Real:
+    """A uniform from a normal's later digits. To a smooth function, the two are independent."""
+    waves = like(z, 32) * abs(z)
+    return abs(like(z, 2) * (waves - like(z, i32(waves))) - like(z, 1))
+
+
+@portable
 def four_normals(seed: int, path: int, group: int, stream: int, one: Real) -> tuple[Real, ...]:
     a, b, c, d = words(seed, path, group, stream)
     return normal_pair(a, b, one) + normal_pair(c, d, one)

@@ -10,7 +10,10 @@ from mc.analysis.later import a_day_later, first_date, years_later
 from mc.analysis.stencil import Stencil
 from mc.contracts.base import counted_dates
 from mc.contracts.daily import counts_days
+from mc.contracts.single_barrier import looks_now
 from mc.jobs.job import with_keys
+from mc.models.base import MAX_VOLATILITY
+from mc.models.curves import shifted
 from mc.models.lognormal import drift_layer
 from mc.pricing.resolve import ResolvedJob, rescenario
 from paths.portable import HostArray
@@ -51,9 +54,16 @@ class Bumps:
         """`base` has its final grid. `walls` are further spots that no bump may cross."""
         self.base, scenario = base, base.scenario
         deviation, years = max(scenario.deviation, 1e-4), max(scenario.grid.settlement, 1e-9)
-        level, move = base.job.model.volatility or 0, scenario.spot * min(deviation, 1)
+        level, move = base.job.model._level() or 0, scenario.spot * min(deviation, 1)
         spot = self._spot(walls)
-        volatility = Stencil(VOLATILITY * level) if level else Stencil(1e-3, below=0)
+        model, volatility = base.job.model, Stencil(1e-3, below=0)
+        if level:
+            above = (
+                model._highest_level() - level
+                if model._highest_level() < MAX_VOLATILITY
+                else math.inf
+            )
+            volatility = Stencil.within(VOLATILITY * level, model._room_below(), above / 2)
         rate = Stencil(float(np.clip(RATE * deviation / years, 1e-4, 0.03)))
         self.sizes = {"spot": spot.size, "volatility": volatility.size, "rate": rate.size}
         self.differences = {
@@ -72,8 +82,12 @@ class Bumps:
             return a_day_later(base)
         if key == "time":
             return years_later(base, size)
-        section = "model" if key == "volatility" else "market"
-        job = with_keys(base.job, section, **{key: getattr(getattr(base.job, section), key) + size})
+        if key == "volatility":
+            job = base.job.model_copy(update={"model": base.job.model._shifted(size)})
+        else:
+            job = with_keys(
+                base.job, "market", **{key: shifted(getattr(base.job.market, key), size)}
+            )
         return replace(base, job=job, scenario=rescenario(base, job, base.scenario.grid))
 
     def _spot(self, walls: tuple[float, ...]) -> Stencil:
@@ -83,7 +97,7 @@ class Bumps:
         for level, layer in self._bends():
             gap = abs(math.log(level / scenario.spot))
             size = min(size, max(LAYER * layer, (gap - 3 * layer) / 2.5, usual / 200))
-        if contract.monitoring == "continuous":
+        if contract.monitoring == "continuous" or looks_now(contract):
             walls += contract.barriers
         below = min((scenario.spot - x for x in walls if x <= scenario.spot), default=math.inf)
         above = min((x - scenario.spot for x in walls if x > scenario.spot), default=math.inf)
@@ -102,7 +116,7 @@ class Bumps:
             layer = math.sqrt(scenario.variance[1 + grid.publishes.argmax()])
         bends = [(level, layer) for level in contract.barriers]
         if contract.life and not counts_days(contract):
-            layer = math.sqrt(np.interp(first_date(contract), grid.times, scenario.variance))
+            layer = math.sqrt(np.interp(first_date(self.base.job), grid.times, scenario.variance))
             bends += [(level, layer) for level in contract.kinks if level not in contract.barriers]
             if contract.exercise == "american" and len(counted_dates(contract)):
                 bends.append((scenario.spot, layer))  # the exercise boundary may be anywhere
@@ -118,5 +132,7 @@ class Bumps:
             day = Move("day", 1.0)
             self.sizes["time"] = years = clock - float(self.moved(day).scenario.grid.clock[-1])
             return Difference([BASE, day], np.array([-1, 1]) / (years or math.inf), 1 / clock)
-        self.sizes["time"] = size = min(LIFE * contract.life, FIRST_DATE * first_date(contract))
+        self.sizes["time"] = size = min(
+            LIFE * contract.life, FIRST_DATE * first_date(self.base.job)
+        )
         return Difference.of("time", Stencil(size), contract.life)

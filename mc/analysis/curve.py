@@ -13,7 +13,6 @@ from mc.contracts.base import reference_value
 from mc.contracts.daily import exposure
 from mc.jobs.job import Job, with_keys
 from mc.models import MFBM
-from mc.models.base import MAX_VOLATILITY
 from mc.pricing import accuracy
 from mc.pricing.engine import simulate
 from mc.pricing.resolve import ResolvedJob, rescenario
@@ -60,7 +59,8 @@ class Curve:
         self.notes: dict[str, None] = {}
         self._known: dict[tuple[float, bool], Point] = {}
         count = CHEAP_SCAN if self.method.startswith("closed") else DEAR_SCAN
-        self.nodes = np.r_[0, np.geomspace(LOWEST, 0.999 * MAX_VOLATILITY, count)]
+        highest = resolved.job.model._highest_level()
+        self.nodes = np.r_[0, np.geomspace(LOWEST, 0.999 * highest, count)]
         self.nodes /= weight_of(resolved.job)
 
     def points(self) -> dict[float, Point]:
@@ -70,7 +70,7 @@ class Curve:
     def first_crossing(self) -> tuple[float, float] | None:
         """The nodes around a root near the job's own volatility, in case time runs out later."""
         nodes: list[float] = self.nodes.tolist()
-        low = high = int(np.abs(self.nodes - (self.resolved.job.model.volatility or 0)).argmin())
+        low = high = int(np.abs(self.nodes - (self.resolved.job.model._level() or 0)).argmin())
         first = self.rough(nodes[low]).price - self.target
         while low > 0 or high < len(nodes) - 1:
             below, above = (abs(self.rough(nodes[n]).price - self.target) for n in (low, high))

@@ -8,9 +8,10 @@ import numpy as np
 
 from mc.contracts import Kodi
 from mc.contracts.call_or_put import CallOrPut
-from mc.contracts.single_barrier import SingleBarrier
+from mc.contracts.single_barrier import SingleBarrier, looks_now
 from mc.contracts.vanilla import without_barrier
 from mc.pricing.resolve import ResolvedJob, scenario_of
+from mc.reference.induction import rebate_now
 
 
 class Decided(NamedTuple):
@@ -35,7 +36,11 @@ def decided(resolved: ResolvedJob) -> Decided | None:
     if _is_hit(resolved) and not option.knock_in:
         reason = "The spot is at or past the barrier, so the contract has ended."
         if option.paid_at_hit:
-            return Decided(option.rebate, reason)
+            price, wait = (
+                rebate_now(option, scenario),
+                scenario.grid.settles[0] * scenario.grid.lags,
+            )
+            return Decided(price, reason, rho=float(-wait * price) or 0.0)
         price = option.rebate * scenario.settlement_discount
         rate, _ = scenario.curves.steepest(np.array([0, 1e-6]))
         return Decided(price, reason, theta=rate * price, rho=-scenario.grid.settlement * price)
@@ -78,8 +83,6 @@ def knocked_in(resolved: ResolvedJob) -> ResolvedJob:
 
 def _is_hit(resolved: ResolvedJob) -> bool:
     contract = resolved.job.contract
-    if not (isinstance(contract, SingleBarrier) and contract.monitoring == "continuous"):
+    if not (isinstance(contract, SingleBarrier) and looks_now(contract)):
         return False
-    option = contract.option
-    opens, closes = option.window
-    return opens == 0 < closes and option.side * (resolved.scenario.spot - option.barrier) >= 0
+    return contract.option.side * (resolved.scenario.spot - contract.option.barrier) >= 0

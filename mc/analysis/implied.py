@@ -15,6 +15,7 @@ from mc.contracts import Repurchase
 from mc.jobs import summary
 from mc.jobs.job import Job, with_keys
 from mc.jobs.result import Answer, Status
+from mc.models import Heston
 from mc.pricing.resolve import EndedJob, resolve
 from mc.simulation.blas import one_blas_thread
 from mc.validation.errors import BackendError, JobError, stopped_by
@@ -86,6 +87,11 @@ def implied_vol(
         isinstance(price, int | float | np.number) and least <= price < math.inf
     ):
         raise JobError(f"--price {price}: give a price per share, of 0 or more")
+    if isinstance(getattr(job, "model", None), Heston):
+        raise JobError(
+            'model.type = "heston" has no volatility to solve for; for the implied volatility of '
+            'its price, use "gbm"'
+        )
     resolved = resolve(_with_a_volatility(job))
     if isinstance(resolved, EndedJob):
         raise JobError("the contract has ended, so no volatility moves its price; see wma-mc price")
@@ -94,6 +100,8 @@ def implied_vol(
     points = curve.points()
     ends = [pick(points, key=lambda x: points[x].price) for pick in (min, max)]
     low, high = (points[x].price for x in ends)
+    if isinstance(job.model.volatility, tuple):
+        notes.append("One flat volatility was solved for, in the place of the job's curve.")
     if status != "converged":
         notes.append(
             f"The search stopped after {len(points)} volatilities, from {min(points):.3g} to "
@@ -123,7 +131,9 @@ def _with_a_volatility(job: Job) -> Job:
     """The job may leave it out."""
     if not isinstance(job, Job) or job.model.volatility or job.market.history is not None:
         return job
-    return with_keys(job, "model", volatility=0.3 / weight_of(job))
+    return with_keys(
+        job, "model", volatility=min(0.3 / weight_of(job), job.model._highest_level() / 2)
+    )
 
 
 def _search(curve: Curve) -> tuple[Roots, list[str], Status]:

@@ -6,71 +6,109 @@ from itertools import islice
 
 import numpy as np
 
-from mc.contracts.base import Contract, after_share, counted_dates
-from mc.jobs.job import Job, with_keys
+from mc.contracts.base import after_share, counted_dates
+from mc.jobs.job import Job, valuation_of, with_keys
 from mc.jobs.schedule import Schedule, holidays_of
-from mc.pricing.days import daily_grid
+from mc.models.scenario import Scenario
+from mc.pricing.grids import grid_of, market_dates
+from mc.pricing.markets import curves_in
 from mc.pricing.resolve import ResolvedJob, rescenario, scenario_of
+from mc.pricing.terms import with_dates_placed
+from mc.validation.dated import SAME_TIME
 from paths.daily import after_empty_days
-from paths.grid import Grid, stylised_grid
+from paths.dividends import Drops
+from paths.grid import Grid, day_opens, stylised_grid
+from paths.portable import Array
 from paths.timetable import steps_on, trading_days
 
 
-def first_date(contract: Contract) -> float:
+def first_date(job: Job) -> float:
     """Years until anything is due, on the stylised clock."""
-    dates = contract.life or 0, *contract.grid_dates(), *counted_dates(contract).tolist()
+    contract = job.contract
+    dates = contract.life or 0, *contract.grid_dates(), *counted_dates(contract), *market_dates(job)
     return float(min(filter(None, dates), default=0))
 
 
 def years_later(base: ResolvedJob, years: float) -> ResolvedJob:
     """Only the steps before the first date shrink, so all keep their random numbers."""
-    grid, first = base.scenario.grid, first_date(base.job.contract)
+    grid, first = base.scenario.grid, first_date(base.job)
     times = grid.times - years * np.minimum(grid.times / first, 1)
     traded = grid.traded * np.diff(times) / np.diff(grid.times) * grid.times[-1] / times[-1]
-    grid = replace(grid, times=times, clock=times, settles=times, traded=traded)
-    job = base.job.model_copy(update={"contract": base.job.contract.aged(years)})
-    return replace(base, job=job, scenario=scenario_of(job, None, [], grid))
+    job = _aged(base.job, years)
+    scenario = scenario_of(job, None, [], replace(_at_times(grid, times), traded=traded))
+    return replace(base, job=job, scenario=scenario.paying(base.scenario.dividends))
 
 
 def a_day_later(base: ResolvedJob) -> ResolvedJob:
-    """One trading day on, or at expiry."""
+    """One trading day on, or at expiry. The spot stays, so a dividend of that day is still due."""
     job, grid = base.job, base.scenario.grid
-    contract, schedule = job.contract, job.schedule
     if base.scenario.days:
-        return replace(base, scenario=rescenario(base, job, _with_a_still_day(job, grid)))
-    if contract.life is not None:  # a quarter-hour keeps its length
-        left = stylised_grid(1, grid.days - 1, schedule.week).steps if grid.days > 1 else 0
-        contract = contract.aged(contract.life * (1 - left / grid.steps))
-        job = with_keys(job, "schedule", days=max(grid.days - 1, 1))
+        return replace(base, scenario=_with_a_still_day(base).paying(base.scenario.dividends))
+    if (life := job.contract.life) is not None:  # a quarter-hour keeps its length
+        left = stylised_grid(1, grid.days - 1, job.schedule.week).steps if grid.days > 1 else 0
+        job = with_keys(
+            _aged(job, life * (1 - left / grid.steps)), "schedule", days=max(grid.days - 1, 1)
+        )
     else:
         job = _on_the_next_day(job)
-        years = scenario_of(job, None, []).grid.times[-1]
-        contract = after_share(contract, 1 - years / grid.times[-1])
-    job = job.model_copy(update={"contract": contract})
-    scenario = replace(scenario_of(job, None, []), record=base.scenario.record)
-    return replace(base, job=job, scenario=scenario)
+        contract = after_share(job.contract, 1 - grid_of(job).times[-1] / grid.times[-1])
+        job = job.model_copy(update={"contract": contract})
+    later = scenario_of(job, None, [], grid_of(job, grid.steps))
+    later = replace(later, record=base.scenario.record)
+    return replace(base, job=job, scenario=later.paying(_still_due(base, later.grid)))
 
 
-def _with_a_still_day(job: Job, grid: Grid) -> Grid:
+def _at_times(grid: Grid, times: Array) -> Grid:
+    return replace(grid, times=times, clock=times, settles=times + (grid.settles - grid.times))
+
+
+def _aged(job: Job, years: float) -> Job:
+    """On the stylised clock. A curve's points keep their dates and their quotes."""
+    return _with_curves_aged(job, years).model_copy(update={"contract": job.contract.aged(years)})
+
+
+def _with_curves_aged(job: Job, years: float) -> Job:
+    for name, curve in curves_in(job).items():
+        section, key = name.split(".")
+        job = with_keys(job, section, **{key: tuple((time - years, x) for time, x in curve)})
+    return job
+
+
+def _still_due(base: ResolvedJob, later: Grid) -> Drops | None:
+    """The dividends on the grid of a day later: each on its own day, or else at once."""
+    grid, drops = base.scenario.grid, base.scenario.dividends
+    if drops is None:
+        return None
+    if base.job.contract.life is None:
+        years = grid.times[drops.places] - (grid.times[-1] - later.times[-1])
+        places = np.searchsorted(later.times[:-1], years + SAME_TIME, "right") - 1
+    else:
+        opens, later_opens = day_opens(grid), day_opens(later)
+        day = np.searchsorted(opens, drops.places, "right") - 1
+        places = later_opens[np.maximum(day - 1, 0)] + drops.places - opens[day]
+    return Drops.at(later.steps, places.clip(0, later.steps - 1), *drops.of_step(drops.places))
+
+
+def _with_a_still_day(base: ResolvedJob) -> Scenario:
     """The daily grid a day on. That day stays as a step that takes no time, and fixes at the spot.
 
     So the past and the count of days are as they were, and what the day delivers is still counted.
     """
+    job, grid = base.job, base.scenario.grid
     if job.contract.life is not None:
-        times = np.maximum(grid.times - grid.times[1], 0)
-        return replace(grid, times=times, clock=times, settles=times)
-    later = daily_grid(_on_the_next_day(job))
+        later = _at_times(grid, np.maximum(grid.times - grid.times[1], 0))
+        return rescenario(base, _with_curves_aged(job, grid.times[1]), later)
+    later = grid_of(job := _on_the_next_day(job))
     later = after_empty_days(later, grid.steps - later.steps)
-    return replace(later, traded=np.r_[grid.traded[0], later.traded[1:]])
+    return rescenario(base, job, replace(later, traded=np.r_[grid.traded[0], later.traded[1:]]))
 
 
 def _on_the_next_day(job: Job) -> Job:
-    assert job.market.time
     assert job.contract.expiry
     schedule = job.schedule
     last = schedule.zoned(datetime.combine(job.contract.expiry, time.max))
-    later = min(_next_day(schedule.zoned(job.market.time), schedule), last)
-    return with_keys(job, "market", time=later)
+    later = min(_next_day(valuation_of(job), schedule), last)
+    return with_dates_placed(with_keys(job, "market", time=later))
 
 
 def _next_day(now: datetime, schedule: Schedule) -> datetime:

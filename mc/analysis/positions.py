@@ -12,7 +12,18 @@ import pandas as pd
 
 from mc.analysis import holdings
 from mc.jobs.job import Job
-from mc.jobs.keys import DAILY, Sections, all_keys, daily_keys, full_key, nested, overlaid, spelled
+from mc.jobs.keys import (
+    DAILY,
+    Sections,
+    all_keys,
+    daily_keys,
+    full_key,
+    keys_of_model,
+    nested,
+    overlaid,
+    spelled,
+)
+from mc.models import MODELS
 from mc.tables.cells import dates_in, numbers_in
 from mc.tables.files import parse_toml
 from mc.tables.options import Reader, name_of
@@ -35,6 +46,10 @@ ALIASES = {
 }
 LOTS = {"lots", "lot", "jumlah_lot"}  # they count only where no other column does
 LOT_SIZES = {"lot_size", "contract_size", "multiplier"}
+NUMBER_OR_LIST = {
+    *("market.rate", "market.dividend_yield", "model.volatility"),
+    *("contract.monitoring_dates", "contract.exercise_dates"),
+}
 RIGHTS = {"c": "call", "p": "put", "call": "call", "put": "put"}
 
 
@@ -149,7 +164,7 @@ class Positions:
         self._is_workbook = table.form["format"] == "xlsx"
         self.names = [" ".join(filter(None, labels)) for labels in table.labels]
         self._width = table.form.get("named", len(self.names))
-        self.roles = _roles(self.names, self.rows, self._defaults.get("contract", {}).get("type"))
+        self.roles = _roles(self.names, self.rows, self._defaults)
         if not self.rows:
             raise JobError("it has no positions; add a row for each under the header")
 
@@ -160,7 +175,7 @@ class Positions:
         either = cells_of(lambda role: _kind(role) == "number or date")
         days = set(filter(_is_a_day, either))
         numbers = cells_of(lambda role: _kind(role) == "number") | (either - days)
-        self._number = numbers_in(numbers, options.decimal)
+        self._number = numbers_in({x for x in numbers if x[:1] != "["}, options.decimal)
         self.totals = self._without_totals(table.rows)
         self.index = source.index.take(self._places) if isinstance(source, pd.DataFrame) else None
         self._shorts_are_negative = any(map(self._is_negative_short, self.rows))
@@ -201,11 +216,17 @@ class Positions:
             "market.history": lambda _, cell: self._folder / os.path.expanduser(cell),
             "contract.right": lambda _, cell: RIGHTS.get(cell.lower(), cell),
         }
+        if key in NUMBER_OR_LIST:
+            return lambda key, cell: (_listed if cell[0] == "[" else self._number)(key, cell)
         return parsers.get(key) or parsers.get(_kind(key), lambda _, cell: cell)
 
 
 def _kind(role: str) -> str:
     annotation = "float" if role in (*SHARES, "lot_size") else all_keys().get(role, "")
+    if role in NUMBER_OR_LIST:
+        return "number"
+    if role == "contract.expiry_time":
+        return "text"
     if "tuple[" in annotation or "dict[" in annotation:
         return "list"
     if role in ("contract.test_from", "contract.earliest_day"):
@@ -229,12 +250,36 @@ def _listed(key: str, cell: str) -> Any:
         ) from None
 
 
-def _roles(names: list[str], rows: Sequence[Sequence[str]], usual_type: Any) -> dict[str, int]:
+def _idle_names(names: list[str], rows: Sequence[Sequence[str]], defaults: Sections) -> set[str]:
+    """A book may well have a column "notional", "theta" or "dividends" for its own use."""
+
+    def cells(key: str) -> set[str]:
+        columns = [index for index, name in enumerate(names) if _role(name) == key]
+        return {row[index].strip().lower() for row in rows for index in columns}
+
+    def types(section: str) -> set[str]:
+        return {
+            str(defaults.get(section, {}).get("type")).strip().lower(),
+            *cells(f"{section}.type"),
+        }
+
+    idle = set() if DAILY & types("contract") else set(daily_keys())
+    unused, used = (
+        {
+            key
+            for name in MODELS
+            if (name in types("model")) == wanted
+            for key in keys_of_model(name)
+        }
+        for wanted in (False, True)
+    )
+    lists = any("{" in cell for cell in cells("market.dividends"))
+    return idle | (unused - used) | (set() if lists else {"dividends"})
+
+
+def _roles(names: list[str], rows: Sequence[Sequence[str]], defaults: Sections) -> dict[str, int]:
     roles: dict[str, int] = {}
-    columns = [index for index, name in enumerate(names) if _role(name) == "contract.type"]
-    types = {str(usual_type), *(row[index] for row in rows for index in columns)}
-    # A book of options may well have a column "notional" or "discount" for its own use.
-    idle = set() if DAILY & {each.strip().lower() for each in types} else daily_keys()
+    idle = _idle_names(names, rows, defaults)
     bare = (key.partition(".")[2] for key in all_keys())
     known = [*all_keys(), *(key for key in bare if key not in idle), *SHARES]
     sections = {key.partition(".")[0] + "." for key in all_keys()}

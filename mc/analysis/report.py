@@ -242,6 +242,8 @@ def _toml(run: Result) -> str:
     def written(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{written(k)} = {written(v)}" for k, v in value.items()) + " }"
+        if isinstance(value, list):
+            return f"[{', '.join(map(written, value))}]"
         return json.dumps(value, ensure_ascii=False)
 
     sections = run.job.model_dump(mode="json", exclude_unset=True, exclude_none=True)

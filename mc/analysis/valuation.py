@@ -10,7 +10,6 @@ from mc.jobs import summary
 from mc.jobs.display import html
 from mc.jobs.job import with_keys
 from mc.jobs.result import Result
-from mc.models.base import MAX_VOLATILITY
 from mc.pricing.engine import simulate
 from mc.pricing.resolve import ResolvedJob, rescenario
 from mc.pricing.run import PricingRun
@@ -72,6 +71,7 @@ def method(run: Result) -> list[str]:
     contract, model = run.job.contract, run.job.model
     assert isinstance(contract, DailyContract)
     names = {"gbm": "geometric Brownian motion", "mfbm": "mixed fractional Brownian motion"}
+    names |= {"variance-gamma": "the variance gamma model", "heston": "Heston's model"}
     name = names.get(getattr(model, "type", ""), f"the model {type(model).__name__}")
     fixing = "The day's fixing is its close."
     if contract.fixing == "vwap":
@@ -112,11 +112,12 @@ def _payoff(contract: DailyContract) -> str | None:
 
 def by_volatility(run: Result, resolved: ResolvedJob, client: Any) -> tuple[Table, bool]:
     """On the job's own random numbers; and whether all converged in a quarter of its time."""
-    level, runs = resolved.job.model.volatility or 0.0, [run]
+    model, runs = resolved.job.model, [run]
+    level = model._level() or 0.0
     seconds = resolved.job.simulation.max_seconds / 4 / len(SHIFTS)
     for volatility in {level * (1 + shift) for shift in SHIFTS} - {level}:
-        if volatility < MAX_VOLATILITY:
-            job = with_keys(resolved.job, "model", volatility=volatility)
+        if level - model._room_below() <= volatility < model._highest_level():
+            job = resolved.job.model_copy(update={"model": model._shifted(volatility - level)})
             job = with_keys(job, "simulation", max_seconds=seconds)
             pricing = PricingRun(replace(resolved, job=job, scenario=rescenario(resolved, job)))
             pricing.reference = None
@@ -125,8 +126,8 @@ def by_volatility(run: Result, resolved: ResolvedJob, client: Any) -> tuple[Tabl
                 raise pricing.failure or KeyboardInterrupt
     z = summary.quantile(run.confidence)
     table = [["Volatility", "Value", *(f"A share at {each.level:,.10g}" for each in run.tranches)]]
-    for each in sorted(runs, key=lambda each: each.job.model.volatility or 0):
+    for each in sorted(runs, key=lambda each: each.job.model._level() or 0):
         shares = (summary.with_error(x.price, z * x.std_error) for x in each.tranches)
-        label = f"{100 * (each.job.model.volatility or 0):.4g} %" + " (the job's)" * (each is run)
+        label = f"{100 * (each.job.model._level() or 0):.4g} %" + " (the job's)" * (each is run)
         table.append([label, summary.with_error(each.price, each.half_width), *shares])
     return table, all(each.converged for each in runs[1:])

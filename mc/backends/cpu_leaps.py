@@ -19,6 +19,7 @@ from mc.simulation.leaps import (
     level_of,
     log_level_of,
     matters,
+    pay,
     record_hits,
     stepper,
 )
@@ -39,10 +40,26 @@ def _leap_all(ends: Array, number: int, prices: Array, volumes: Array, coarse: C
 
 
 @portable
+def _pay_all(out: Array, shifts: Array, noise: Array, coarse: CoarseStep) -> None:
+    """`shifts` holds those of this coarse step and of the next, whose dividend this is."""
+    before, count = out[len(out) - int(coarse.payout.row)], len(noise)
+    for side in range(len(before)):
+        sign, own, now, later = (
+            like(noise[0], 1 - 2 * side),
+            before[side],
+            shifts[0, side * count :],
+            shifts[1, side * count :],
+        )
+        for n in range(count):
+            own[n], later[n] = pay(sign * noise[n], now[n], coarse.payout)
+
+
+@portable
 def _choose(
     chosen: Array,
     wanted: Array,
     limits: Array,
+    shifts: Array,
     ends: Array,
     number: int,
     side: int,
@@ -54,9 +71,16 @@ def _choose(
     before, now, ahead = ends[number % 3, 0], ends[(number + 1) % 3, 0], ends[(number + 2) % 3, 0]
     for first in range(0, len(limits), count):
         sign, some, own = like(now[0], -side if first else side), wanted[first:], limits[first:]
+        up, shift, later = like(sign, side), shifts[0, first:], shifts[1, first:]
         for n in range(count):
             some[n] = matters(
-                own[n], sign * before[n], sign * now[n], sign * ahead[n], this, following
+                own[n] - up * shift[n],
+                own[n] - up * later[n],
+                sign * before[n],
+                sign * now[n],
+                sign * ahead[n],
+                this,
+                following,
             )
     total = 0
     for path in range(len(limits)):
@@ -83,6 +107,7 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
         paths, flat, columns = sides * count, out.reshape(-1), table.shape[1]
         drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
         limit, unhit = np.full(paths, log_level_of(barriers, 0), real), np.zeros(paths, np.int32)
+        shifts = np.zeros((2, paths), real)
         kept, walked = np.empty(paths * width, real), np.full(paths, -1, np.int32)
         wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
         state, signs = aligned(width * LANES, real), aligned(LANES, real)
@@ -102,7 +127,12 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                         store(four, rows, sample, count)
             prices = fed[min(number, len(fed) - 1)] if len(fed) else drawn[0, number % 4]
             _leap_all(ends, number, prices, drawn[1, number % 4], after)
-            total = _choose(chosen, wanted, limit, ends, number, side, coarse, after)
+            if coarse.payout.row:
+                for path in range(paths):
+                    shifts[0, path] = shifts[1, path]
+            if after.payout.row:
+                _pay_all(out, shifts, ends[(number + 1) % 3, 0], after)
+            total = _choose(chosen, wanted, limit, shifts, ends, number, side, coarse, after)
 
             begin, steps = int(coarse.first), int(coarse.stop - coarse.first)
             for tile in range(0, total, LANES):
@@ -116,7 +146,7 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                         old = load(blank_state, start, 0, 1)
                     a = load(no_coarse.spread, ends, number % 3 * 2 * count + sample, count)
                     b = load(no_coarse.spread, ends, (number + 1) % 3 * 2 * count + sample, count)
-                    store(enter(old, a, b, sign, coarse), state, lane, LANES)
+                    store(enter(old, a, b, sign, shifts[0, path], coarse), state, lane, LANES)
                     store((-np.inf, -np.inf), peaks, lane, LANES)
                     owner[lane], signs[lane] = first + sample, sign
                 for offset in range(steps):

@@ -23,6 +23,7 @@ from mc.simulation.leaps import (
     leap,
     log_level_of,
     matters,
+    pay,
     record_hits,
     stepper,
 )
@@ -33,6 +34,7 @@ from paths.rule import flatten
 
 WARP = 32  # threads, and here a whole CUDA block, so that none waits for another warp
 POOL = 256  # paths: eight a thread
+TWO_POOLS = 2 * POOL
 
 
 def outcomes(generator: LeapGenerator, span: range, tables: list[Array], fed: Array) -> Array:
@@ -84,11 +86,12 @@ def source(spec: KernelSpec, sides: int) -> Source:
         drawn = cuda.shared.array(drawn_size, real)  # the normals of four leaps
         unhit = cuda.shared.array(POOL, np.int32)  # each path's next barrier
         walked = cuda.shared.array(POOL, np.int32)  # and the last coarse step that it filled in
+        shifts = cuda.shared.array(TWO_POOLS, real)  # after dividends: now, and in the next one
         chosen, total = cuda.shared.array(POOL, np.int16), cuda.shared.array(1, np.int32)
         thread, base, paths = cuda.threadIdx.x, cuda.blockIdx.x * pool, sides * samples
         members, count = min(pool, samples - base), len(coarse_steps) // width - 2
         for slot in range(thread, POOL, WARP):
-            unhit[slot], walked[slot] = 0, -1
+            unhit[slot], walked[slot], shifts[slot], shifts[POOL + slot] = 0, -1, zero, zero
         for cell in range(thread, ring_size, WARP):
             ring[cell] = zero
         before, now, ahead = 0, 1, 2  # rows of the ring
@@ -112,8 +115,22 @@ def source(spec: KernelSpec, sides: int) -> Source:
                 for mirrored in range(sides):
                     slot, toward = mirrored * pool + member, real(-side if mirrored else side)
                     limit = log_level_of(barriers, unhit[slot])
+                    shift = shifts[slot] = later = shifts[POOL + slot]
+                    if after.payout.row > 0:
+                        noise = -b.price if mirrored else b.price
+                        row = len(out) - int(after.payout.row) * paths
+                        out[row + mirrored * samples + base + member], later = pay(
+                            noise, shift, after.payout
+                        )
+                        shifts[POOL + slot] = later
                     if matters(
-                        limit, toward * a.price, toward * b.price, toward * c.price, coarse, after
+                        limit - real(side) * shift,
+                        limit - real(side) * later,
+                        toward * a.price,
+                        toward * b.price,
+                        toward * c.price,
+                        coarse,
+                        after,
                     ):
                         chosen[cuda.atomic.add(total, 0, 1)] = slot
             cuda.syncthreads()
@@ -129,7 +146,7 @@ def source(spec: KernelSpec, sides: int) -> Source:
                 else:
                     state = load(blank_state, start, 0, 1)
                 a, b = read(ring, before, member), read(ring, now, member)
-                state, log_return = enter(state, a, b, sign, coarse), zero
+                state, log_return = enter(state, a, b, sign, shifts[slot], coarse), zero
                 ends = means = busy = unused
                 for offset in range(int(coarse.stop) - begin):
                     if offset % 4 == 0:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from mc.contracts.base import Now, Right
 from mc.contracts.controls import HEAVY, stopped_stock
 from mc.contracts.daily import AveragingContract, days_of
+from mc.contracts.settlement import Settled
 from mc.models.day_law import DayLaw, fixing_forwards
 from mc.models.scenario import Days, Scenario
 from mc.models.traits import is_brownian
@@ -68,7 +69,7 @@ def on_closes(state: State, now: Now, terms: Terms) -> State:
     return _with_day(state, now, now.log_return, terms)
 
 
-class Asian(AveragingContract):
+class Asian(AveragingContract, Settled):
     """A call or put on the average A of daily fixings. At expiry a call pays max(A - strike, 0).
 
     Parameters
@@ -85,6 +86,8 @@ class Asian(AveragingContract):
         "mean", the default, or "pooled": weighted by the days' volumes.
     average_strike : bool
         If true, a call pays max(last close - A, 0), and a put the reverse.
+    settlement_days : int, optional
+        Trading days from the expiry until it pays.
 
     Examples
     --------
@@ -112,7 +115,7 @@ class Asian(AveragingContract):
             counts=self._window(days)[days.past :],
             forward=forwards,
             carry=forwards - scenario.spot,
-            log_mean=scenario.trend[:-1] + law.centre,
+            log_mean=scenario.trend[:-1] + scenario.log_drops + law.centre,
             variance=earlier + law.lean**2 + law.spread**2,
             covariance=earlier + law.lean * law.deviation,
         )
@@ -220,7 +223,10 @@ class Asian(AveragingContract):
         window = self._window(days)
         coming = 1.0 if self.strike is None else window[days.past :].sum() / window.sum()
         reach = float(2 * scenario.deviation * scenario.spot * coming)
-        near = self.strike is None or abs(math.log(self.strike / scenario.spot)) < scenario.deviation / 2
+        near = (
+            self.strike is None
+            or abs(math.log(self.strike / scenario.spot)) < scenario.deviation / 2
+        )
         if near and coming == 1 and is_brownian(scenario.traits):
             # Many paths pay, and the control misses only by the gap between the two means.
             return reach * min(2 * scenario.deviation, 1)

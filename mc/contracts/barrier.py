@@ -4,15 +4,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, WrapValidator, model_validator
 
-from mc.contracts.base import Monitoring, Right
+from mc.contracts.base import Monitoring, Right, earlier_by
 from mc.contracts.single_barrier import SingleBarrier
+from mc.models.day_law import nearest_brownian
 from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
 from mc.reference.constant_policy import best_level, constant_policy, has_closed_form
 from mc.reference.rights import Rights
 from mc.reference.value import Value
+from mc.validation.dated import check_clock
 from mc.validation.errors import JobError
-from mc.validation.section import Amount, AnyCase, Level, Number
+from mc.validation.section import Amount, AnyCase, Level, YearsOrDay
 
 
 def _level_or_best(value: Any, validate: Any) -> Any:
@@ -37,13 +39,18 @@ class Barrier(SingleBarrier):
         The life in years, or the last day; give one of them.
     rebate : float
         Paid at a knock-out's hit, or at the expiry of a knock-in with no hit; 0 by default.
-    window : (float, float), optional
-        The years between which the barrier is watched. By default the whole life.
+    rebate_paid : str, optional
+        "expiry" makes a knock-out's wait until then.
+    window : pair of float or date, optional
+        The years or the days, both included, between which the barrier is watched. By default
+        the whole life.
     monitoring : str
-        "continuous", the default, "discrete" on `monitoring_dates` even dates, "spot" or "wma".
+        "continuous", the default, "discrete" on `monitoring_dates`, "spot" or "wma".
     exercise : str
         "european", the default, or "american"; `exercise_dates` limits that to so many even
-        dates.
+        dates, or to those listed.
+    expiry_time, settlement_days : optional
+        The time of day at which it expires, and the trading days until it pays.
     exercise_level : float or "best", optional
         The holder exercises when the spot first reaches it.
 
@@ -65,8 +72,9 @@ class Barrier(SingleBarrier):
     barrier: Level
     direction: Annotated[Literal["up", "down"], AnyCase]
     knock: Annotated[Literal["in", "out"], AnyCase]
-    rebate: Amount = 0.0  # a knock-out's is paid at the hit, a knock-in's at expiry
-    window: Annotated[tuple[Number, ...], Field(max_length=2)] | None = None  # in years
+    rebate: Amount = 0.0
+    rebate_paid: Annotated[Literal["hit", "expiry"], AnyCase] | None = None
+    window: Annotated[tuple[YearsOrDay, ...], Field(max_length=2)] | None = None
     monitoring: Monitoring = "continuous"
     exercise_level: (
         Annotated[Level | Literal["best"], AnyCase, WrapValidator(_level_or_best)] | None
@@ -74,10 +82,6 @@ class Barrier(SingleBarrier):
 
     @property
     def option(self) -> BarrierOption:
-        window = (0.0, 1.0)
-        if self.window is not None:
-            opens, closes = self.window or (0, 0)
-            window = opens / (self.maturity or 1), closes / (self.maturity or 1)
         return BarrierOption(
             sign=1 if self.right == "call" else -1,
             strike=self.strike,
@@ -85,9 +89,18 @@ class Barrier(SingleBarrier):
             barrier=self.barrier,
             knock_in=self.knock == "in",
             rebate=self.rebate,
-            paid_at_hit=self.knock == "out",
-            window=window,
+            paid_at_hit=self.knock == "out" and self.rebate_paid != "expiry",
+            window=self._window_shares,
         )
+
+    @property
+    def _window_shares(self) -> tuple[float, float]:
+        if self.window is None:
+            return 0.0, 1.0
+        if self.window and self.maturity is None:
+            return (self._shares_left and self._shares_left.window) or (0.0, 1.0)
+        opens, closes = self.grid_dates() or (0, 0)
+        return opens / (self.maturity or 1), closes / (self.maturity or 1)
 
     @property
     def hit_name(self) -> str:
@@ -101,11 +114,12 @@ class Barrier(SingleBarrier):
     def completed(self, scenario: Scenario) -> Self:
         if self.exercise_level != "best":
             return self
+        market = scenario if scenario.between_dividends.gaussian else nearest_brownian(scenario)
 
         def value(level: float) -> float:
-            return self.model_copy(update={"exercise_level": level}).reference(scenario).price
+            return self.model_copy(update={"exercise_level": level}).reference(market).price
 
-        return self.model_copy(update={"exercise_level": best_level(value, self.option, scenario)})
+        return self.model_copy(update={"exercise_level": best_level(value, self.option, market)})
 
     def reference(self, scenario: Scenario) -> Value:
         rights, option = self.rights, self.option
@@ -115,11 +129,12 @@ class Barrier(SingleBarrier):
         return self._labelled(Value(price, "closed form (Jun and Ku 2017)"), scenario)
 
     def aged(self, years: float) -> Self:
-        window = self.window and tuple(end and max(end - years, 0) for end in self.window)
-        return super().aged(years).model_copy(update={"window": window})
+        return super().aged(years).model_copy(update={"window": earlier_by(self.window, years)})
 
     def grid_dates(self) -> tuple[float, ...]:
-        return self.window or ()
+        if placed := self._shares_left:
+            return tuple(placed.years * share for share in placed.window or ())
+        return tuple(end for end in self.window or () if isinstance(end, int | float))
 
     @model_validator(mode="after")
     def _level_can_be_followed(self) -> Self:
@@ -143,12 +158,24 @@ class Barrier(SingleBarrier):
 
     @model_validator(mode="after")
     def _window_inside_life(self) -> Self:
-        if self.window is not None and self.maturity is None:
-            raise JobError("contract.window is in years, so it needs contract.maturity; give that")
-        window, life = self.window, self.maturity or 0
-        if window and not (len(window) == 2 and 0 <= window[0] <= window[1] <= life):
+        window: Any = self.window
+        for end in window or ():
+            check_clock("contract.window", [end], dated=self.maturity is None)
+        if window and self.maturity is None:
+            if len(window) != 2 or window[0] > window[1]:
+                raise JobError("contract.window must be [first day, last day], in that order")
+        elif window and not (len(window) == 2 and 0 <= window[0] <= window[1] <= self.maturity):
             raise JobError(
                 f"contract.window = {list(window)}: must be [start, end] in years, in that order "
-                f"and within the life, 0 to {life:g}"
+                f"and within the life, 0 to {self.maturity:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _rebate_can_be_paid(self) -> Self:
+        if self.knock == "in" and self.rebate_paid == "hit":
+            raise JobError(
+                'contract.rebate_paid = "hit": a knock-in pays its rebate at expiry, if there was '
+                "no hit; remove the key"
             )
         return self

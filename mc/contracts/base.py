@@ -15,8 +15,9 @@ from mc.models.scenario import Scenario
 from mc.reference.rights import even_shares
 from mc.reference.solver import Solver
 from mc.reference.value import Value
+from mc.validation.dated import SAME_TIME, CountOrTimes, check_clock, count_or_times, times_of
 from mc.validation.errors import JobError
-from mc.validation.section import AnyCase, Day, Instant, Number, Section, Whole
+from mc.validation.section import AnyCase, Day, Instant, Number, Section
 from paths.grid import MAX_STEPS, Grid
 from paths.portable import Array, Real
 from paths.rule import Rule
@@ -54,6 +55,16 @@ class Now(NamedTuple):
     level: Real  # the last publication: the WMA, or the spot under other monitoring
     published: Real  # whether `level` came out just now
     noise: Real  # a standard normal, independent of all else
+    factor: Real = 0.0  # what else the model's future depends on; see `Move`
+
+
+class Shares(NamedTuple):
+    """A dated contract's coming dates, as shares of the life that is left."""
+
+    window: tuple[float, float] | None
+    monitoring: tuple[float, ...]
+    exercise: tuple[float, ...]
+    years: float  # that life
 
 
 class Contract(Section):
@@ -70,7 +81,7 @@ class Contract(Section):
         Of a contract that is already running. Its rule then runs over `market.history` first.
     monitoring : str
         What `now.level` is, and so the grid: "wma", the default, "spot", "continuous", or
-        "discrete" with `monitoring_dates`.
+        "discrete" with `monitoring_dates`: a count, or a list of years or dates.
 
     Examples
     --------
@@ -99,9 +110,10 @@ class Contract(Section):
     expiry: Day | None = None
     start: Instant | None = None  # of a live contract
     monitoring: Monitoring = "wma"
-    monitoring_dates: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
+    monitoring_dates: Annotated[CountOrTimes, count_or_times(MAX_STEPS)] = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
     _gone: float = PrivateAttr(0.0)  # see `share_gone`
+    _shares_left: Shares | None = PrivateAttr(None)  # once a calendar has placed them
     _policy: Any = PrivateAttr(None)  # of early exercise, once it is fitted
 
     @model_validator(mode="after")
@@ -118,8 +130,12 @@ class Contract(Section):
                 'contract.monitoring_dates and contract.monitoring = "discrete" go together; '
                 "give both or neither"
             )
-        if self.monitoring_dates and self.maturity is None:
-            raise JobError("contract.monitoring_dates needs contract.maturity, in years; give that")
+        if isinstance(self.monitoring_dates, int) and self.maturity is None:
+            raise JobError(
+                "contract.monitoring_dates, as a count, needs contract.maturity, in years; give "
+                "that, or list the dates"
+            )
+        check_within_life(self, "monitoring_dates")
         return self
 
     # What every contract must define.
@@ -147,6 +163,10 @@ class Contract(Section):
     def martingale_controls(self, state: Any, scenario: Scenario) -> list[Array]:
         """Their stand-ins under a model that is not Gaussian, but has the forward as its mean."""
         return []
+
+    def _hedge_gains(self, state: Any, scenario: Scenario) -> list[Array] | None:
+        """Controls that need a martingale only inside each step, and so hold with any dividends."""
+        return None
 
     def leap_plan(self, scenario: Scenario) -> LeapPlan | None:
         """Given, it lets paths leap. A subclass with a rule of its own must give it anew."""
@@ -192,6 +212,10 @@ class Contract(Section):
 
     def on_mesh(self, scenario: Scenario, solver: Solver) -> Value | None:
         """The same by finite differences."""
+        return None
+
+    def _by_transform(self, scenario: Scenario) -> Value | None:
+        """Under a model that is not Gaussian."""
         return None
 
     def nearest_reference(self) -> str:
@@ -255,7 +279,8 @@ class Contract(Section):
         """The same contract so much later, on the stylised clock."""
         life = self.maturity or 0
         later = after_share(self, years / life if life else 0)
-        return later.model_copy(update={"maturity": life - years})
+        dates = earlier_by(self.monitoring_dates, years)
+        return later.model_copy(update={"maturity": life - years, "monitoring_dates": dates})
 
     # Its terms against the market.
 
@@ -301,12 +326,22 @@ def is_unbounded(contract: Contract, scenario: Scenario) -> bool:
 
 
 def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
-    """A contract's formulas know only a Gaussian model, and a life that starts now."""
-    if not scenario.traits.gaussian or scenario.record:
-        return None
-    if contract.exercise == "american" and contract.regressors:  # they would leave that right out
-        return None
-    return contract.reference(scenario)
+    """None where the contract's formulas do not know this market, or its past."""
+    if scenario.record or (contract.exercise == "american" and contract.regressors):
+        return None  # they would leave that past, or that right, out
+    if not scenario.between_dividends.gaussian:
+        return contract._by_transform(scenario)
+    if is_built_in(contract, "reference"):
+        return contract.reference(scenario)
+    value = contract.reference(scenario) if scenario.traits.gaussian else None
+    varies = scenario.dividends or not scenario.curves.flat
+    varies = varies or isinstance(getattr(scenario.model, "volatility", None), tuple)
+    return value.approximating("constant-market") if value and varies else value
+
+
+def is_built_in(contract: Contract, method: str) -> bool:
+    module: str = getattr(type(unwrapped(contract)), method).__module__
+    return module.startswith("mc.")
 
 
 def leap_plan_of(contract: Contract, scenario: Scenario) -> LeapPlan | None:
@@ -345,11 +380,47 @@ def after_share(contract: AnyContract, share: float) -> AnyContract:
     return later
 
 
+def with_shares(contract: AnyContract, shares: Shares) -> AnyContract:
+    placed = contract.model_copy()
+    placed._shares_left = shares
+    return placed
+
+
+def shares_of(contract: Contract, kind: str) -> Array:
+    """The coming "monitoring" or "exercise" dates, as shares of the life."""
+    dates, life = getattr(contract, f"{kind}_dates", None), contract.life
+    if not isinstance(dates, tuple):
+        return even_shares(dates or 0, contract._gone)
+    if life is None:
+        return np.array(getattr(contract._shares_left, kind, ()))
+    return np.minimum(np.divide(dates, life), 1) if life else np.ones(1)
+
+
+def counted_shares(contract: Contract) -> Array:
+    """Both kinds, in order."""
+    return np.union1d(shares_of(contract, "monitoring"), shares_of(contract, "exercise"))
+
+
 def counted_dates(contract: Contract) -> Array:
-    """The years of its `monitoring_dates` and `exercise_dates`, in order."""
-    counts = contract.monitoring_dates, getattr(contract, "exercise_dates", None)
-    shares = [even_shares(count or 0, contract._gone) for count in counts]
-    return (contract.life or 0) * np.unique(np.concatenate(shares))
+    """The same in years, on the stylised clock."""
+    return (contract.life or 0) * counted_shares(contract)
+
+
+def earlier_by(dates: Any, years: float) -> Any:
+    """A list of years, once so many have passed. What is due stays due; a count stays as it is."""
+    if not isinstance(dates, tuple):
+        return dates
+    return tuple(date and max(date - years, 0.0) for date in dates)
+
+
+def check_within_life(contract: Contract, key: str) -> None:
+    times: Any = times_of(getattr(contract, key))
+    check_clock(f"contract.{key}", times, dated=contract.maturity is None)
+    if times and contract.maturity is not None and times[-1] > contract.maturity + SAME_TIME:
+        raise JobError(
+            f"contract.{key} has {times[-1]:g}, after the maturity of {contract.maturity:g}; "
+            "remove it"
+        )
 
 
 class StockLike(Contract):

@@ -4,11 +4,13 @@ from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from mc.contracts import controls
-from mc.contracts.base import StockLike, share_gone
+from mc.contracts.base import StockLike, check_within_life, earlier_by, shares_of
 from mc.contracts.leaps import LeapNoise
+from mc.contracts.periods import period_controls
+from mc.contracts.settlement import Settled
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
@@ -16,18 +18,20 @@ from mc.reference.induction import barrier_problem
 from mc.reference.rights import Rights
 from mc.reference.solver import Solver, solve, without_variance
 from mc.reference.value import Value
+from mc.validation.dated import CountOrTimes, TimeOfDay, count_or_times
 from mc.validation.errors import JobError
-from mc.validation.section import Whole
 from paths.portable import Array
 
-MAX_EXERCISE_STEPS = 20_000  # the policy holds 7 kB for each
+MAX_EXERCISE_STEPS = 45_000  # the policy holds 7 kB for each
+MAX_EXERCISE_DATES = 10_000
 
 
-class CallOrPut(StockLike):
+class CallOrPut(Settled, StockLike):
     default_steps: ClassVar[int] = 1  # the bridge is exact
     early_exercise: ClassVar[bool] = True
 
-    exercise_dates: Annotated[Whole, Field(ge=1, le=MAX_EXERCISE_STEPS // 2)] | None = None
+    exercise_dates: Annotated[CountOrTimes, count_or_times(MAX_EXERCISE_DATES)] = None
+    expiry_time: TimeOfDay | None = None
 
     @property
     @abstractmethod
@@ -41,7 +45,9 @@ class CallOrPut(StockLike):
     def rights(self) -> Rights | None:
         if self.exercise != "american":
             return None
-        return Rights(self.exercise_dates, gone=share_gone(self))
+        if not self.exercise_dates:
+            return Rights()
+        return Rights(tuple(np.union1d(shares_of(self, "exercise"), 1.0).tolist()))
 
     @property
     def level(self) -> float | None:
@@ -51,6 +57,18 @@ class CallOrPut(StockLike):
     def european(self) -> Self:
         keys = {key: None for key in type(self).model_fields if key.startswith("exercise_")}
         return self.model_copy(update=keys | {"exercise": "european"})
+
+    def aged(self, years: float) -> Self:
+        dates = earlier_by(self.exercise_dates, years)
+        return super().aged(years).model_copy(update={"exercise_dates": dates})
+
+    def _period_controls(self, state: Any, scenario: Scenario, before: list[Array]) -> list[Array]:
+        """For paths that leap, and so know their log returns `before` each dividend."""
+        last = state.log_return
+        vanilla = BarrierOption.vanilla(self.option.sign, self.option.strike)
+        return period_controls(
+            vanilla, scenario, 0 * last + scenario.grid.steps, last, [*before, last]
+        )
 
     def leap_controls(
         self, state: Any, scenario: Scenario, noise: LeapNoise, window: controls.LastWindow | None
@@ -85,8 +103,11 @@ class CallOrPut(StockLike):
         problem = barrier_problem(self.option, scenario, self.rights)
         value = solve(problem, scenario, solver)
         if value is None:
-            alive = self.rights and problem.low < scenario.spot < problem.high
-            value = without_variance(problem, scenario) if alive else self._closed_form(scenario)
+            varies = self.rights or scenario.dividends or not scenario.curves.flat
+            if varies and problem.low < scenario.spot < problem.high:
+                value = without_variance(problem, scenario)
+            else:
+                value = self._closed_form(scenario.proportional)
         return self._labelled(value, scenario)
 
     @abstractmethod
@@ -97,7 +118,11 @@ class CallOrPut(StockLike):
         """Say how the value's contract and model differ from the job's."""
         if self.maturity is None and not value.approximation:
             value = value.approximating("constant-drift")  # interest has a clock of its own
-        return value if scenario.traits.independent_increments else value.approximating("Markov")
+        return (
+            value
+            if scenario.between_dividends.independent_increments
+            else value.approximating("Markov")
+        )
 
     @model_validator(mode="after")
     def _terms_have_their_right(self) -> Self:
@@ -107,4 +132,7 @@ class CallOrPut(StockLike):
                     f'contract.{key} needs contract.exercise = "american"; '
                     "set that, or remove the key"
                 )
+        check_within_life(self, "exercise_dates")
+        if self.expiry_time is not None and self.maturity is not None:
+            raise JobError("contract.expiry_time needs contract.expiry; give that, or remove it")
         return self

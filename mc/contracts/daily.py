@@ -8,13 +8,13 @@ from pydantic import Field, model_validator
 from mc.contracts.account import Account
 from mc.contracts.base import Contract, unwrapped
 from mc.models.scenario import Days, Scenario
+from mc.validation.dated import SAME_TIME
 from mc.validation.errors import JobError
 from mc.validation.section import AnyCase, Level, Number
 from paths.grid import MAX_DAYS
 from paths.portable import HostArray
 
 MAX_VOLUME = 10_000  # median days, in one day
-SAME_TIME = 1e-9  # years
 Volumes = tuple[Annotated[Number, Field(ge=0)], ...]
 
 

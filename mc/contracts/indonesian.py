@@ -39,7 +39,9 @@ class Indonesian(SingleBarrier):
         "wma", the default, "spot", "continuous" or "discrete".
     exercise : str
         "european", the default, or "american"; `exercise_dates` limits that to so many even
-        dates.
+        dates, or to those listed.
+    expiry_time, settlement_days : optional
+        The time of day at which it expires, and the trading days until it pays.
     start : datetime, optional
         Of a contract that is already running; `market.history` then shows what it has seen.
 

@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts.base import MAX_YEARS, Now, StockLike
+from mc.contracts.controls import stopped_stock
 from mc.contracts.watch import Bridge, Survival, survive_or_pay
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
+from mc.models.traits import jumps
 from mc.reference.induction import kodi_problem
 from mc.reference.kodi import kodi_value
 from mc.reference.solver import Solver, solve
 from mc.reference.value import Value
 from mc.validation.errors import JobError
 from mc.validation.section import Amount, AnyCase, Level, Number
-from paths.portable import Array, Real, at, portable, where
+from paths.portable import Array, Real, at, exp, portable, where
 from paths.rule import Rule
 
 MAX_DATES = 1000
@@ -28,12 +30,15 @@ class State(NamedTuple):
     paid: Real = 0.0
     held: Real = 0.0
     log_return: Real = 0.0
+    delivered: Real = 0.0  # today's value of the stock that a touch has brought
 
 
 class Terms(NamedTuple):
     upper: Real  # log(upper / first spot)
     is_date: Real
     lower: Bridge
+    spot: Real  # the first
+    jumps: Real  # whether the price can pass `lower` without a touch
 
 
 @portable
@@ -42,7 +47,15 @@ def step(state: State, now: Now, terms: Terms) -> State:
     after = survive_or_pay(before, now, terms.lower)
     called = (terms.is_date > 0) & (now.log_return >= terms.upper)
     ended = where(called, now.step, state.ended)
-    return State(ended, after.alive, after.paid, after.held, after.log_return)
+    # A dividend may leave it below `lower`. After a jump, it is worth what it is at the step's end.
+    touched = (
+        (after.paid - state.paid)
+        * terms.spot
+        * exp(min(terms.lower.barrier, now.previous_log_return))
+    )
+    jumped = (state.alive - after.alive) * now.discount * now.spot
+    delivered = state.delivered + where(terms.jumps > 0, jumped, touched)
+    return State(ended, after.alive, after.paid, after.held, after.log_return, delivered)
 
 
 class Kodi(StockLike):
@@ -95,14 +108,16 @@ class Kodi(StockLike):
     def rule(self, scenario: Scenario) -> Rule:
         is_date = np.isin(scenario.grid.times[1:], self.dates)
         upper = math.log(self.upper / scenario.spot)
-        return Rule(step, State(), Terms(upper, is_date, Bridge.of(scenario, -1, self.lower)))
+        lower = Bridge.of(scenario, -1, self.lower)
+        return Rule(
+            step, State(), Terms(upper, is_date, lower, scenario.spot, jumps(scenario.traits))
+        )
 
     def payoff(self, state: State, scenario: Scenario) -> Array:
-        delivered = min(self.lower, scenario.spot) * state.paid
         called = self.rebate * at(scenario.discount, state.ended)
         last = np.maximum(scenario.spot * np.exp(state.log_return), self.principal)
         matured = last * scenario.settlement_discount
-        return delivered + state.alive * np.where(state.ended > 0, called, matured)
+        return state.delivered + state.alive * np.where(state.ended > 0, called, matured)
 
     def events(self, state: State, scenario: Scenario) -> dict[str, Array]:
         steps = np.searchsorted(scenario.grid.times, self.dates).tolist()
@@ -113,6 +128,11 @@ class Kodi(StockLike):
         """The stock, sold when the note ends: the note is that, plus a little."""
         stop = np.where(state.ended > 0, state.ended, scenario.grid.steps)
         return [state.held + state.alive * np.exp(state.log_return - at(scenario.growth, stop)) - 1]
+
+    def martingale_controls(self, state: State, scenario: Scenario) -> list[Array]:
+        """The stock alone: these models' chances of a touch are not exact."""
+        stop = np.where(state.ended > 0, state.ended, scenario.grid.steps)
+        return [stopped_stock(at(scenario.growth, stop), state.log_return)]
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         most = max(self.rebate, self.upper, self.principal)
@@ -135,8 +155,14 @@ class Kodi(StockLike):
     def on_mesh(self, scenario: Scenario, solver: Solver) -> Value | None:
         value = solve(kodi_problem(scenario, self.dates, *self._amounts), scenario, solver)
         if value is None:
-            return self._by_quadrature(scenario)
-        return value if scenario.traits.independent_increments else value.approximating("Markov")
+            if scenario.spot <= self.lower or (scenario.curves.flat and not scenario.dividends):
+                return self._by_quadrature(scenario.proportional)
+            return None
+        return (
+            value
+            if scenario.between_dividends.independent_increments
+            else value.approximating("Markov")
+        )
 
     def _by_quadrature(self, scenario: Scenario) -> Value | None:
         value = kodi_value(Lognormal.of(scenario), scenario.spot, self.dates, *self._amounts)

@@ -119,8 +119,9 @@ class Repurchase(AveragingContract):
             lowest=solved.lowest,
             cells_per_gap=(CELLS - 1) / solved.widths,
         )
+        traits = scenario.between_dividends
         # Of the hedge's terms, only the stock keeps its mean of 0 under any martingale.
-        known = np.array([scenario.traits.martingale, *[is_brownian(scenario.traits)] * 3])
+        known = np.array([traits.martingale, *[is_brownian(traits)] * 3])
         moves = np.diff(scenario.variance)[:, None, None] > 0
         hedges = solved.hedges.clip(-1e9, 1e9) * known[:, None] * moves / self._share(scenario)
         step = on_vwaps if self.fixing == "vwap" else on_closes
@@ -143,8 +144,8 @@ class Repurchase(AveragingContract):
             np.where(size > 1e-9, 1 / np.maximum(size, 1e-9), 0)
             for size in (law.deviation, law.spread)
         )
-        rest = law.centre, law.lean, per_spread, np.diff(scenario.growth)
-        return Shocks(law.drift, per_deviation, *rest, is_brownian(scenario.traits))
+        rest = law.centre, law.lean, per_spread, scenario.step_growth
+        return Shocks(law.drift, per_deviation, *rest, is_brownian(scenario.between_dividends))
 
     def _volumes(self, scenario: Scenario) -> HostArray:
         """The mean weight that the average holds at each coming close."""
@@ -175,7 +176,7 @@ class Repurchase(AveragingContract):
     def controls(self, state: State, scenario: Scenario) -> list[Array]:
         return [state.hedge]
 
-    def martingale_controls(self, state: State, scenario: Scenario) -> list[Array]:
+    def _hedge_gains(self, state: State, scenario: Scenario) -> list[Array]:
         return [state.hedge]
 
     def reach(self, scenario: Scenario) -> float:
@@ -203,7 +204,7 @@ class Repurchase(AveragingContract):
     def nearest_reference(self) -> str:
         return (
             "the same repurchase with no discount_amount and no random volume, under a model "
-            "without memory"
+            "without memory and with no cash dividends"
         )
 
     def check(self, scenario: Scenario) -> None:

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mc.contracts import controls, watch
-from mc.contracts.base import is_unbounded
+from mc.contracts.base import Contract, is_unbounded, shares_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan
+from mc.contracts.periods import period_controls
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
 from mc.reference.rights import inside
@@ -41,12 +42,15 @@ class SingleBarrier(CallOrPut):
         option, counts = self.option, self._inside(scenario)
         if self.monitoring == "continuous":
             terms = watch.Bridge.of(scenario, option.side, option.barrier, counts[1:] & counts[:-1])
+            terms = terms.paid_later(scenario) if scenario.grid.lags else terms
             step = watch.survive_or_pay if self._times_the_hit(scenario) else watch.survive
             return Rule(step, watch.Survival(), terms)
         look = watch.Look(option.side, option.barrier, counts[1:])
+        past = option.side * (scenario.spot - option.barrier) >= 0
+        hit = watch.AT_THE_START if past and looks_now(self) else 0.0
         if option.knock_in:
-            return Rule(watch.knock_in, watch.In(), look)
-        return Rule(watch.knock_out, watch.Out(), look)
+            return Rule(watch.knock_in, watch.In(hit), look)
+        return Rule(watch.knock_out, watch.Out(hit), look)
 
     def leap_plan(self, scenario: Scenario) -> LeapPlan:
         option = self.option
@@ -58,7 +62,8 @@ class SingleBarrier(CallOrPut):
         if isinstance(state, watch.Survival):
             level, at_hit = scenario.spot * np.exp(state.log_return), state.paid
         else:
-            level, at_hit = state.level, hit * at(scenario.discount, watch.hit_step(state))
+            paid = scenario.discount * scenario.hit_delay(scenario.grid.times)
+            level, at_hit = state.level, hit * at(paid, watch.hit_step(state))
         vanilla = option.intrinsic(level)
         if option.knock_in:
             return at_expiry * (hit * vanilla + (1 - hit) * option.rebate)
@@ -79,6 +84,13 @@ class SingleBarrier(CallOrPut):
                     Lognormal.of(scenario), scenario.spot, last, option.sign, option.strike
                 )
             )
+        return found
+
+    def _period_controls(self, state: Any, scenario: Scenario, before: list[Array]) -> list[Array]:
+        stop, ends = self._stop(state, scenario), [*before, watch.stopped_return(state)]
+        found = period_controls(self.option, scenario, stop, ends[-1], ends)
+        if self.option.knock_in:
+            found += super()._period_controls(state, scenario, before)
         return found
 
     def martingale_controls(self, state: Any, scenario: Scenario) -> list[Array]:
@@ -185,7 +197,8 @@ class SingleBarrier(CallOrPut):
         return bool(self.option.paid_at_hit and self.option.rebate) or self._is_skewed(scenario)
 
     def _is_skewed(self, scenario: Scenario) -> bool:
-        return scenario.deviation > controls.SKEWED and is_unbounded(self, scenario)
+        skewed = scenario.traits.gaussian and scenario.deviation > controls.SKEWED
+        return skewed and is_unbounded(self, scenario)
 
     @staticmethod
     def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:
@@ -199,3 +212,12 @@ class SingleBarrier(CallOrPut):
             if isinstance(state, watch.Survival)
             else 1.0 * (watch.hit_step(state) > 0)
         )
+
+
+def looks_now(contract: Contract) -> bool:
+    """Whether today's spot counts for its barrier."""
+    if not isinstance(contract, SingleBarrier):
+        return False
+    opens, closes = contract.option.window
+    listed = 0 in shares_of(contract, "monitoring")[:1]
+    return opens == 0 < closes and (listed or contract.monitoring == "continuous")

@@ -4,9 +4,10 @@ import math
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from mc.contracts import controls
-from mc.contracts.base import Contract, Now, Right
+from mc.contracts.base import Contract, Now, Right, with_shares
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan, Seen
+from mc.models.fourier import capped_mean
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
 from mc.reference.barrier import BarrierOption
@@ -46,7 +47,9 @@ class Vanilla(CallOrPut):
         S is the last "spot", by default, or the last "wma".
     exercise : str
         "european", the default, or "american"; `exercise_dates` limits that to so many even
-        dates.
+        dates, or to those listed.
+    expiry_time, settlement_days : optional
+        The time of day at which it expires, and the trading days until it pays.
 
     Examples
     --------
@@ -107,9 +110,23 @@ class Vanilla(CallOrPut):
         return scenario.delivery * controls.stock(Lognormal.of(scenario), state.log_return)
 
     def reference(self, scenario: Scenario) -> Value:
-        if self.rights:
+        if self.rights or not scenario.traits.gaussian:
             return self.on_mesh(scenario, Solver())
         return self._labelled(self._closed_form(scenario), scenario)
+
+    def _by_transform(self, scenario: Scenario) -> Value | None:
+        transform = scenario.model._transform(scenario)
+        if self.rights or transform is None or not scenario.traits.martingale:
+            return None
+        strike = self.strike / (scenario.spot * math.exp(scenario.growth[-1]))
+        capped, error = min(strike, 1), 0.0
+        if scenario.deviation:
+            capped, error = capped_mean(transform, math.log(strike))
+        price = scenario.delivery * max((1 if self.sign > 0 else strike) - capped, 0)
+        value = Value(price, "Fourier integral (Lewis 2001)")
+        if error > 1e-8:
+            value = value.approximating(f"coarse-integral (+- {error * scenario.delivery:.1g})")
+        return self._labelled(value, scenario)
 
     def _closed_form(self, scenario: Scenario) -> Value:
         mean = Lognormal.of(scenario).vanilla(self.sign, scenario.spot, self.strike)
@@ -120,9 +137,17 @@ class Vanilla(CallOrPut):
         if self.monitoring == "wma":
             value = value.approximating("spot-settled")
         # Only the last spot's law counts, unless the holder may exercise before.
-        return super()._labelled(value, scenario) if self.rights else value
+        if self.rights:
+            return super()._labelled(value, scenario)
+        return (
+            value.approximating("Markov")
+            if scenario.memory and scenario.traits_without_cash
+            else value
+        )
 
 
 def without_barrier(contract: Contract) -> Vanilla:
     """What a knock-in is, once it is in."""
-    return Vanilla(**contract.model_dump(include=set(Vanilla.model_fields) - {"type"}))
+    keys = contract.model_dump(include=set(Vanilla.model_fields) - {"type", "monitoring_dates"})
+    vanilla = Vanilla(**keys | ({"monitoring": "spot"} if contract.monitoring_dates else {}))
+    return with_shares(vanilla, contract._shares_left) if contract._shares_left else vanilla

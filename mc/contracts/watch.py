@@ -11,6 +11,8 @@ from mc.models.scenario import Scenario
 from paths.bridge import crossing, hit_discount
 from paths.portable import Array, Real, exp, like, portable, where
 
+AT_THE_START = 0.5  # the step of a hit at the valuation: above 0, and an index of 0
+
 
 class Look(NamedTuple):
     """The terms of a barrier that is watched at publications."""
@@ -82,16 +84,25 @@ class Bridge(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, side: int, barrier: float, watched: Array = 1) -> "Bridge":
-        times, growth = scenario.grid.times, scenario.growth
+        times = scenario.grid.times
         return cls(
             side,
             math.log(barrier / scenario.spot),
             watched,
             scenario.curves.interest(times[:-1], times[1:]),
             scenario.discount[:-1],
-            np.diff(growth),
-            np.exp(-growth[:-1]),
+            scenario.step_growth,
+            np.exp(-scenario.opening_growth),
         )
+
+    def paid_later(self, scenario: Scenario) -> "Bridge":
+        """For a rebate that waits. With dates, a step's hits share one day of payment."""
+        grid = scenario.grid
+        ends = grid.settles[1:]
+        moves = np.isclose(np.diff(grid.settles), np.diff(grid.times), 0, 1e-12)
+        starts = np.where(moves, grid.settles[:-1], ends)
+        discount = np.exp(-scenario.curves.interest(0, starts))
+        return self._replace(interest=scenario.curves.interest(starts, ends), discount=discount)
 
 
 class Survival(NamedTuple):
@@ -111,9 +122,16 @@ def gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
 
 
 @portable
+def gaps_since(last_log_return: Real, now: Now, terms: Bridge) -> tuple[Real, Real]:
+    """A window that opens on a dividend first sees the price before it."""
+    (start, end), before = gaps(now, terms), terms.side * (terms.barrier - last_log_return)
+    return where(before > 0, start, before), end
+
+
+@portable
 def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
     """Enough where the time of the hit does not matter."""
-    start, end = gaps(now, terms)
+    start, end = gaps_since(state.log_return, now, terms)
     spared = like(start, 1) - terms.watched * crossing(start, end, now.variance)
     closing = where(terms.watched > 0, now.log_return, state.closing)
     return Survival(state.alive * spared, state.paid, state.held, closing, now.log_return)
@@ -121,7 +139,7 @@ def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
 
 @portable
 def survive_or_pay(state: Survival, now: Now, terms: Bridge) -> Survival:
-    start, end = gaps(now, terms)
+    start, end = gaps_since(state.log_return, now, terms)
     hit = state.alive * terms.watched * crossing(start, end, now.variance)
     unit = terms.discount * hit_discount(start, end, now.variance, terms.interest, now.noise)
     stock = terms.shrink * hit_discount(start, end, now.variance, terms.growth, now.noise)

@@ -3,6 +3,9 @@
 from datetime import date, datetime
 
 from mc.contracts import Contract
+from mc.contracts.call_or_put import CallOrPut
+from mc.jobs.clock import close_of
+from mc.jobs.job import Job
 from mc.jobs.schedule import Schedule, holidays_of
 from mc.validation.errors import JobError
 from paths.timetable import trading_days
@@ -24,3 +27,11 @@ def expiry_of(contract: Contract, schedule: Schedule, since: datetime) -> date:
             f"contract.expiry = {latest} is not a trading day; the one before is {expiry}"
         )
     return expiry
+
+
+def expiry_moment(job: Job) -> datetime:
+    contract = job.contract
+    assert contract.expiry
+    if isinstance(contract, CallOrPut) and contract.expiry_time is not None:
+        return job.schedule.zoned(datetime.combine(contract.expiry, contract.expiry_time))
+    return close_of(contract.expiry, job.schedule)

@@ -1,71 +1,35 @@
 """A job as plain data: one class for each section of the job file."""
 
 import re
+from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from mc.contracts import CONTRACTS, Contract, Repurchase
 from mc.contracts.exercisable import has_own_exercise
+from mc.jobs.clock import DatedClock, moment_of
+from mc.jobs.market import Market as Market
+from mc.jobs.market import times_paid
 from mc.jobs.schedule import Schedule
 from mc.models import GBM, MODELS, Model
-from mc.models.curves import Curves, FlatCurves
+from mc.models.curves import Curves, FlatCurves, ZeroCurves, coming_points
 from mc.models.volume import Volume
 from mc.reference.solver import Solver
-from mc.tables.options import Reader, Source
+from mc.tables.options import Reader
+from mc.validation.dated import check_clock, times_of
 from mc.validation.errors import JobError
 from mc.validation.section import (
     AnyCase,
-    Level,
-    Moment,
     Number,
-    Rate,
     Section,
     Whole,
-    Zone,
     fraction,
     nearest,
 )
 from paths.volume import weights_by_minute
 
 MAX_FIT_PATHS = 2**17
-
-
-class Market(Section):
-    """Today's market.
-
-    Parameters
-    ----------
-    spot : float, optional
-        The price now. By default the history's last.
-    rate, dividend_yield : float
-        Continuously compounded, as fractions. The yield is 0 by default.
-    time : datetime, optional
-        Of the valuation, for a dated contract; the exchange's time unless it has an offset.
-    history : path or DataFrame, optional
-        Trades or bars that supply the keys which the job omits.
-    history_timezone : str, optional
-        Of its times, if they have no offset.
-
-    Examples
-    --------
-    >>> mc.Market(spot=1000, rate=0.05).dividend_yield
-    0.0
-    """
-
-    section: ClassVar[str] = "market"
-
-    spot: Level | None = None
-    rate: Rate
-    dividend_yield: Rate = 0.0
-    time: Moment | None = None
-    history: Source | None = None
-    history_timezone: Zone | None = None
-
-
-def curves_of(market: Market) -> Curves:
-    """The one place where the market's keys become discount and forward curves."""
-    return FlatCurves(market.rate, market.dividend_yield)
 
 
 class Simulation(Section):
@@ -233,6 +197,19 @@ class Job(Section):
                 raise JobError(f"{key} applies {cause}; remove it")
         return self
 
+    @model_validator(mode="after")
+    def _on_one_clock(self) -> Self:
+        times = {
+            "market.rate": times_of(self.market.rate),
+            "market.dividend_yield": times_of(self.market.dividend_yield),
+            "market.dividends": times_paid(self.market.dividends),
+            "model.volatility": times_of(self.model.volatility),
+        }
+        if self.contract.life is not None or self.contract.expiry or self.market.time:
+            for key, each in times.items():
+                check_clock(key, each, dated=self.contract.life is None)
+        return self
+
     def replace(self, **sections: dict[str, Any]) -> "Job":
         """A copy with some keys changed; None unsets one."""
         parts: dict[str, Any] = dict(self)
@@ -248,6 +225,32 @@ class Job(Section):
             }
             parts[name] = keys if "type" in changes else type(old)(**keys)
         return Job(**parts)
+
+
+def valuation_of(job: Job) -> datetime:
+    """For a dated job whose time is known."""
+    assert job.market.time
+    return moment_of(job.market.time, job.schedule)
+
+
+def clock_of(job: Job) -> DatedClock:
+    return DatedClock(valuation_of(job), job.schedule, job.model.overnight_share or 0.0)
+
+
+def curves_of(job: Job) -> Curves:
+    """The one place where the market's keys become discount and forward curves."""
+    rate, dividend_yield = job.market.rate, job.market.dividend_yield
+    if not (isinstance(rate, tuple) or isinstance(dividend_yield, tuple)):
+        return FlatCurves(rate, dividend_yield)
+
+    def points(curve: Any) -> tuple[tuple[float, float], ...]:
+        if not isinstance(curve, tuple):
+            return ((1.0, curve),)
+        times: Any = times_of(curve)
+        dated = job.contract.life is None
+        return coming_points(clock_of(job).to_closes(times).tolist() if dated else times, curve)
+
+    return ZeroCurves(points(rate), points(dividend_yield))
 
 
 def with_displaced(changes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:

@@ -37,6 +37,12 @@ def daily_keys() -> set[str]:
     return {key for name in DAILY for key in CONTRACTS[name].model_fields} - others
 
 
+@cache
+def keys_of_model(name: str) -> set[str]:
+    """Those that neither GBM nor MFBM has. A book may use such names for its Greeks."""
+    return MODELS[name].model_fields.keys() - MODELS["mfbm"].model_fields.keys()
+
+
 def spelled(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
@@ -72,6 +78,8 @@ def takes(sections: Sections, key: str) -> bool:
     """Whether the type of contract or model has this key."""
     section, _, name = key.partition(".")
     kind = TYPES.get(section, {}).get(str(sections.get(section, {}).get("type")).lower())
+    if kind is MODELS["heston"] and name == "volatility":
+        return False
     return kind is None or name in kind.model_fields
 
 
@@ -115,6 +123,8 @@ def _of_another_type(defaults: Sections, changes: Sections) -> set[tuple[str, st
             gone |= {
                 (name, key) for key in defaults.get(name, {}) if key not in kinds[new].model_fields
             }
+            if "heston" in (new, old):  # these mean something else there, or nothing
+                gone |= {(name, "volatility"), (name, "theta")}
             if {new, old} & {"kodi", *DAILY}:  # these have only one
                 gone.add((name, "monitoring"))
     return gone

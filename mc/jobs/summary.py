@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mc.contracts import Hurdle, Repurchase
 from mc.contracts.daily import AveragingContract, counts_days
 from mc.contracts.tranches import Tranche
+from mc.models.dividends import Dividend
 from mc.validation.text import printable
 
 if TYPE_CHECKING:
@@ -254,9 +255,15 @@ def calibration_rows(answer: Any) -> list[Row]:
     ]
     if answer.mfbm and answer.mfbm["beta"]:
         rows.append(("MFBM", _figures(answer.mfbm, errors["mfbm"])))
+    if test := answer.variance_gamma_test:
+        verdict = (
+            f"fits {'' if test['better'] else 'no '}better than GBM (p = {test['p_value']:.2g})"
+        )
+        keys = _figures(answer.variance_gamma, errors["variance_gamma"])
+        rows.append(("Variance gamma", f"{keys}, {verdict}" if test["better"] else verdict))
     if answer.volume and answer.volume["dispersion"] is not None:
-        keys = {key: answer.volume[key] for key in ("dispersion", "persistence")}
-        rows.append(("Volume", _figures(keys, errors["volume"])))
+        volume = {key: answer.volume[key] for key in ("dispersion", "persistence")}
+        rows.append(("Volume", _figures(volume, errors["volume"])))
     if answer.daily_volume:
         rows.append(("Daily volume", _figures(answer.daily_volume, errors["daily_volume"])))
     if (check := answer.normality)["p_value"] is not None:
@@ -345,6 +352,8 @@ def _keys(keys: dict[str, Any]) -> str:
 
 def shown(value: Any) -> str:
     """A job's key."""
+    if isinstance(value, dict) and value.keys() & {"amount", "fraction"}:
+        return str(Dividend.model_construct(**value))
     if isinstance(value, dict):
         if not value:
             return "flat"

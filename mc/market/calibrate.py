@@ -14,8 +14,9 @@ from mc.jobs.display import Displayed
 from mc.jobs.schedule import holidays_of
 from mc.market.estimates import Activity, activity, daily_activity, exchange_volatility, variation
 from mc.market.fixings import whole_days
+from mc.market.gamma_fit import GammaFit, fit_variance_gamma
 from mc.market.request import open_tape
-from mc.market.returns import Returns, returns
+from mc.market.returns import Returns, returns, whole_day_returns
 from mc.market.screen import Excluded
 from mc.market.tape import Tape
 from mc.market.whittle import memory
@@ -36,6 +37,10 @@ class Calibration(Displayed):
         A year's, nights included.
     overnight_share, hurst, mfbm, volume, daily_volume
         Further keys of the model and of the volume.
+    variance_gamma : dict
+        That model's `volatility`, `theta` and `nu`, from 60 daily returns on.
+    variance_gamma_test : dict
+        Whether it is `better` than GBM, with the `likelihood_ratio` and its `p_value`.
     std_errors : dict
         Of all the above, in the same shape.
     excluded : list
@@ -57,6 +62,8 @@ class Calibration(Displayed):
     mfbm: dict[str, float] | None
     volume: dict[str, Any] | None
     daily_volume: dict[str, float] | None = None  # the keys daily_dispersion and daily_persistence
+    variance_gamma: dict[str, float] | None = None
+    variance_gamma_test: dict[str, Any] | None = None
     std_errors: dict[str, Any]  # of all the above, in the same shape
     normality: dict[str, Any]
     returns: int
@@ -81,6 +88,9 @@ class Calibration(Displayed):
         if self.mfbm and self.mfbm["beta"]:
             lines += ["# Or, with memory:", '# type = "mfbm"']
             lines += [f"# {key} = {value:.4g}" for key, value in self.mfbm.items()]
+        if self.variance_gamma and self.variance_gamma_test and self.variance_gamma_test["better"]:
+            lines += ["# Or, with jumps:", '# type = "variance-gamma"']
+            lines += [f"# {key} = {value:.4g}" for key, value in self.variance_gamma.items()]
         intraday = self.volume if self.volume and self.volume["dispersion"] is not None else {}
         keys = {key: intraday[key] for key in ("dispersion", "persistence") if intraday}
         if keys := keys | (self.daily_volume or {}):
@@ -106,7 +116,7 @@ def calibrate(
     end: date | str | None = None,
     **reader: Any,
 ) -> Calibration:
-    """Estimate volatility, memory and volume from a market file, with standard errors.
+    """Estimate volatility, memory, jumps and volume from a market file, with standard errors.
 
     Parameters
     ----------
@@ -169,11 +179,14 @@ def calibrate(
     fits["exchange_volatility"] = None if moves.daily else exchange_volatility(moves.tape)
     fits["volume"] = volume and {key: getattr(volume, key) for key in Activity._fields[:3]}
     fits["daily_volume"] = daily_activity(whole_days(moves.tape).volume)
+    jumps = fit_variance_gamma(whole_day_returns(moves), moves.days_per_year)
+    fits["variance_gamma"] = jumps and jumps.keys
     excluded = _dropped(tape, first, last) + moves.excluded
     return Calibration(
         **_part(fits, 0),
         std_errors=_part(fits, 1),
         normality=_normality(trading),
+        variance_gamma_test=_against_gbm(jumps) if jumps else None,
         returns=len(moves.values),
         log_returns=trading,
         start=str(tape.dates[0]),
@@ -222,6 +235,10 @@ def _memory(
         notes.append("MFBM fits no better than GBM, so its weights are those of GBM.")
     plain = {"volatility": volatility} | {k: Fitted(v, math.nan) for k, v in NO_MEMORY.items()}
     return {"hurst": found.hurst, "mfbm": found.mixed or plain}
+
+
+def _against_gbm(fit: GammaFit) -> dict[str, Any]:
+    return {"likelihood_ratio": fit.ratio, "p_value": fit.p_value, "better": fit.p_value < 0.05}
 
 
 def _normality(returns: HostArray) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mc.contracts.daily import DailyContract, weighs_volume
-from mc.jobs.job import Job
+from mc.jobs.job import Job, valuation_of
 from mc.jobs.schedule import holidays_of
 from mc.market.estimates import Activity, activity, daily_activity, variation
 from mc.market.fixings import whole_days
@@ -36,9 +36,7 @@ def known_history(job: Job, tapes: Tapes) -> Tape:
     tape = tapes[key]
     if market.time is None:
         return tape
-    known = tape[
-        : np.searchsorted(tape.ends, nanoseconds(job.schedule.zoned(market.time)), "right")
-    ]
+    known = tape[: np.searchsorted(tape.ends, nanoseconds(valuation_of(job)), "right")]
     if not len(known):
         raise JobError(
             f"market.time = {market.time.isoformat()}: the history starts later, at "
@@ -57,11 +55,7 @@ def with_market(job: Job, tape: Tape, notes: list[str]) -> tuple[Job, dict[str, 
     found: dict[str, Any] = {"spot": float(tape.close[-1])}
     if job.contract.life is None:
         found["time"] = end if end.fold else end.replace(tzinfo=None)
-    if (
-        now
-        and job.market.spot is None
-        and nanoseconds(job.schedule.zoned(now)) - tape.ends[-1] > STALE
-    ):
+    if now and job.market.spot is None and nanoseconds(valuation_of(job)) - tape.ends[-1] > STALE:
         notes.append(f"The spot is the history's last price, of {end}: long before market.time.")
     used, start = recent(tape), job.contract.start
     tape.refuse_clashes(min(used.dates[0], start.date() if start else date.max))
@@ -80,7 +74,7 @@ def with_market(job: Job, tape: Tape, notes: list[str]) -> tuple[Job, dict[str, 
 def with_estimates(job: Job, tape: Tape, account: dict[str, Any], notes: list[str]) -> Job:
     """The job with the keys of the model and the volume that it omits."""
     tape, found = recent(tape), {}
-    if job.model.volatility is None:
+    if job.model._level() is None:
         found["model"] = _model(job, tape, notes)
     if job.contract.monitoring == "wma" and None in (
         job.volume.profile,
@@ -128,7 +122,9 @@ def _profile(volume: Activity) -> dict[str, float]:
 
 def _model(job: Job, tape: Tape, notes: list[str]) -> dict[str, Any]:
     try:
-        moves = returns(tape, holidays_of(job.schedule), not job.reader.keep_suspect, tape)
+        moves = returns(
+            tape, holidays_of(job.schedule), not job.reader.keep_suspect, tape, job.market.dividends
+        )
         fit = variation(moves)
     except JobError as error:
         raise JobError(f"market.history: {error}, or set model.volatility") from None

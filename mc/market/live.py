@@ -8,6 +8,8 @@ import numpy as np
 from mc.contracts.base import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.vanilla import without_barrier
+from mc.jobs.clock import close_of, trading_day_after
+from mc.jobs.expiry import expiry_moment
 from mc.jobs.job import Job, curves_of
 from mc.jobs.result import Outcome
 from mc.jobs.schedule import holidays_of
@@ -20,7 +22,7 @@ from mc.models.scenario import Record
 from mc.tables.times import SECOND
 from mc.validation.errors import JobError
 from paths.grid import SECONDS_PER_YEAR, Grid
-from paths.timetable import steps_on, trading_days
+from paths.timetable import steps_on
 from paths.volume import weights_by_minute
 from paths.wma import Past
 
@@ -68,18 +70,15 @@ def record_so_far(job: Job, tape: Tape) -> Record:
 
 def still_owed(job: Job, fate: Outcome, now: datetime, expiry: date) -> float:
     """Today's value of an ended contract's payoff, if that is yet to be paid."""
-    contract, hours = job.contract, job.schedule.week
+    contract, schedule = job.contract, job.schedule
     assert isinstance(contract, CallOrPut)
-    paid = datetime.fromisoformat(fate.time).timestamp()
+    fixed, lag = datetime.fromisoformat(fate.time), contract.settlement_days
+    day = (fixed - timedelta(seconds=1)).date()  # a close at midnight ends the day before
     if fate.status == "expired" or not contract.option.paid_at_hit:
-        day = next(trading_days(expiry + timedelta(1), holidays_of(job.schedule), hours))
-        paid = steps_on([day], hours).ends[-1]
+        fixed, day, lag = expiry_moment(job), expiry, 1 if lag is None else lag
+    paid = (close_of(trading_day_after(day, lag, schedule), schedule) if lag else fixed).timestamp()
     wait = (paid - now.timestamp()) / SECONDS_PER_YEAR
-    return (
-        (fate.payoff or 0.0) * math.exp(-curves_of(job.market).interest(0, wait))
-        if wait >= 0
-        else 0.0
-    )
+    return (fate.payoff or 0.0) * math.exp(-curves_of(job).interest(0, wait)) if wait >= 0 else 0.0
 
 
 def knocked_in(job: Job) -> Job:

@@ -1,6 +1,7 @@
 """What a tape has done to a contract so far."""
 
 from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from mc.jobs.result import Outcome
 from mc.market import screen
 from mc.market.publications import windows
 from mc.market.tape import Tape, listed, nanoseconds
-from mc.tables.times import SECOND
+from mc.tables.times import DAY, SECOND
+from mc.tables.zones import shifted
 from mc.validation.errors import JobError
 from paths.portable import HostArray
 from paths.timetable import steps_on
@@ -20,14 +22,18 @@ def outcome(
 ) -> Outcome:
     """From after `start` up to `now`, or to the expiry. The holder is taken not to exercise."""
     option, close = contract.option, steps_on([expiry], tape.hours).ends[-1] * SECOND
+    if contract.expiry_time is not None:
+        close = nanoseconds(
+            datetime.combine(expiry, contract.expiry_time, ZoneInfo(tape.hours.zone))
+        )
     begins, ends = nanoseconds(start), min(now, close)
     times, levels, extremes = _looks(contract, tape)
-    live = (times > begins) & (times <= ends)
+    live = (times > begins) & (times <= ends) & _is_watched(contract, tape, times)
     hits = np.flatnonzero(
         live & (option.side * (extremes - option.barrier) >= 0) & bool(contract.hit_name)
     )
     hit = tape.time(times[hits[0]]) if len(hits) else None
-    if hit and tape.kind == "daily" and contract.monitoring != "continuous":
+    if hit and tape.kind == "daily" and contract.on_exchange:
         raise JobError(
             f"{tape.name}: the price reached the barrier on {hit.date()}, and daily bars cannot "
             "show whether a publication did; use trades or intraday bars"
@@ -57,8 +63,26 @@ def outcome(
     return Outcome("expired", tape.time(close).isoformat(), level, payoff, knocked_in)
 
 
+def _is_watched(contract: CallOrPut, tape: Tape, times: HostArray) -> HostArray:
+    """Whether each look falls in the contract's window and, if it lists dates, ends one of them."""
+    watched = np.ones(len(times), bool)
+    window, dates = getattr(contract, "window", None), contract.monitoring_dates
+    if window is None and not isinstance(dates, tuple):
+        return watched
+    days = (shifted(times - 1, "UTC", tape.hours.zone) // DAY).view("M8[D]")
+    if window is not None:
+        first, last = np.array(window or (date.max, date.min), "M8[D]")
+        watched &= (first <= days) & (days <= last)
+    if isinstance(dates, tuple):
+        closes = np.r_[days[1:] != days[:-1], True][: len(days)]
+        watched &= closes & np.isin(days, np.array(dates, "M8[D]"))
+    return watched
+
+
 def _looks(contract: CallOrPut, tape: Tape) -> tuple[HostArray, HostArray, HostArray]:
     """When the contract looks at the market, what it sees, and how far that went since."""
+    if contract.monitoring_dates and tape.kind == "daily":
+        return tape.ends, tape.close, tape.close
     if contract.monitoring == "continuous" or tape.kind == "daily":
         extreme: HostArray = tape.values.get(
             "high" if contract.option.side > 0 else "low", tape.close

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.market import bars, fit, mixtures, stamps, values, vwaps
+from mc.market import bars, dividends, fit, mixtures, stamps, values, vwaps
 from mc.market.names import LAYOUT
 from mc.market.rows import Rows, drop_dividends_and_splits, drop_footer, keep_chosen, without
 from mc.market.tape import Tape
@@ -36,9 +36,11 @@ def read(source: Any, hours: Hours, zone: str | None, options: Reader) -> Tape:
         keep_chosen(rows)
         mixtures.choose_ticker(rows)
         mixtures.keep_regular_trades(rows)
+        listed = dividends.in_rows(rows)
         drop_dividends_and_splits(rows)
         tape, timing = _in_order_of_time(rows, hours, zone)
-        tape = _understood(rows, tape, timing)
+        listed |= dividends.in_a_column(rows, tape, timing.order)
+        tape = _understood(rows, replace(tape, dividends=listed), timing)
         tape = _cleaned(rows, tape, timing)
         mixtures.note_zigzag(tape)
         if tape.kind == "daily":

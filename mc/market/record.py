@@ -51,6 +51,11 @@ def _grid(job: Job, tape: Tape, start: datetime, expiry: date) -> Grid:
 def _require_fine_enough(job: Job, tape: Tape) -> None:
     if isinstance(job.contract, Payoff):
         raise JobError("contract.start needs a step rule; write the function as an mc.Contract")
+    if job.contract.monitoring_dates:
+        raise JobError(
+            "contract.start: a rule of your own runs over a history only if it has no "
+            'monitoring_dates; use monitoring = "continuous", and pick the dates in the rule'
+        )
     if tape.length and tape.hours.step * MINUTE % tape.length:
         raise JobError(
             f"{tape.name}: this contract's rule runs on steps of {tape.hours.step} minutes; give "
@@ -87,12 +92,12 @@ def outcome_by_rule(
                 f"{tape.name} has no prices of the expiry day, {expiry}; give a file that has"
             )
         wait = record.grid.settlement - elapsed
-        discount = math.exp(-curves_of(job.market).interest(0, wait)) if wait >= 0 else 0.0
+        discount = math.exp(-curves_of(job).interest(0, wait)) if wait >= 0 else 0.0
         life = finished_life(record, discount)
     else:
         market = _grid(job, tape, now, expiry), float(tape.close[-1]), 0.0, 0.0
         today = GBM(volatility=ANY_VOLATILITY).scenario(*market)
-        life = whole_life(replace(today, record=record, term_structure=curves_of(job.market)))
+        life = whole_life(replace(today, record=record, term_structure=curves_of(job)))
     amounts = undiscounted(life)
     state, last, _ = run_over_history(contract, record, amounts)
     level, ended = last and float(last.level), bool(getattr(state, "ended", 0))

@@ -12,6 +12,7 @@ from mc.contracts.base import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.daily import AveragingContract, is_daily
 from mc.jobs import summary
+from mc.jobs.clock import moment_of
 from mc.jobs.display import Displayed
 from mc.jobs.expiry import expiry_of
 from mc.jobs.job import Job
@@ -170,7 +171,7 @@ def _by_fixings(job: Job, schedule: Schedule, tape: Tape, notes: list[str]) -> O
 
 def _start(job: Job, schedule: Schedule, tape: Tape, notes: list[str]) -> datetime:
     given = job.contract.start or job.market.time
-    start = schedule.zoned(given or datetime.combine(tape.dates[0], time()))
+    start = moment_of(given or datetime.combine(tape.dates[0], time()), schedule)
     if not given:
         notes.append(
             f"The contract was taken to start on {start.date()}; contract.start sets that."

@@ -1,5 +1,6 @@
 """A tape's log returns, each with the trading time that it spans."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from mc.market import screen
 from mc.market.screen import Excluded
 from mc.market.tape import MINUTE, Tape, listed
 from mc.market.week import FileWeek, file_week
+from mc.models.dividends import Dividend
 from mc.tables.options import option
 from mc.tables.times import DAY, SECOND
 from mc.tables.zones import shifted
@@ -20,6 +22,7 @@ from paths.portable import HostArray
 MIN_RETURNS = 20
 MANY_GAPS = 0.1  # of the nights
 RUINED, MOST_LEAPS = 2 / 3, 0.1  # shares of the rows
+ADJUSTED = 2  # standard errors
 HOLE = 10  # trading days: a longer gap is no holiday that the calendar lacks
 
 
@@ -32,12 +35,20 @@ class Returns(NamedTuple):
     tape: Tape  # without the corrupt rows
     days_per_year: int
     notes: list[str]
+    dates: HostArray  # on which each ends
 
 
-def returns(tape: Tape, holidays: Holidays, screened: bool, whole: Tape) -> Returns:
+def returns(
+    tape: Tape,
+    holidays: Holidays,
+    screened: bool,
+    whole: Tape,
+    dividends: Sequence[Dividend] | None = None,
+) -> Returns:
     """Each move counts once, however long the night, break or halt that it spans.
 
-    The `whole` tape, of which this is a run of days, shows what a usual row is like.
+    The `whole` tape, of which this is a run of days, shows what a usual row is like. A job's
+    `dividends` count beside the tape's own.
     """
     first = np.searchsorted(whole.starts, tape.starts[0])
     found = screen.corrupt(whole) if screened else {}
@@ -66,6 +77,7 @@ def returns(tape: Tape, holidays: Holidays, screened: bool, whole: Tape) -> Retu
             "The file has no rows on some trading days, which were taken for holidays: before "
             f"{listed(days[1:][closures].tolist())}."
         )
+    values = _with_dividends(values, prices, days, tape.dividends, dividends or (), notes)
     if not usable.all():
         excluded.append(Excluded("a move across days with no rows", days[1:][~usable].tolist()))
     # Where leaps are the rule, none stands out as a split.
@@ -85,7 +97,45 @@ def returns(tape: Tape, holidays: Holidays, screened: bool, whole: Tape) -> Retu
         )
     night &= not (daily or tape.hours.never_closes)
     kept = values[usable], elapsed[usable], night[usable]
-    return Returns(*kept, daily, excluded, clean, week.days_per_year, notes)
+    return Returns(*kept, daily, excluded, clean, week.days_per_year, notes, days[1:][usable])
+
+
+def whole_day_returns(moves: Returns) -> HostArray:
+    """From close to close, where that spans one day."""
+    day = np.unique(moves.dates, return_inverse=True)[1]
+    whole = np.abs(np.bincount(day, moves.days) - 1) < 0.25
+    return np.asarray(np.bincount(day, moves.values)[whole][not moves.daily :])
+
+
+def _with_dividends(
+    values: HostArray,
+    prices: HostArray,
+    days: HostArray,
+    files: dict[date, float],
+    jobs: Sequence[Dividend],
+    notes: list[str],
+) -> HostArray:
+    """Each is put back into the move to its ex-date, unless the prices are adjusted already."""
+    falls = np.zeros(len(values))
+    paid = {day: (0.0, amount) for day, amount in files.items()}
+    paid |= {each.date: (each.fraction or 0.0, each.amount or 0.0) for each in jobs if each.date}
+    for day, (fraction, amount) in paid.items():
+        place = int(np.searchsorted(days, np.datetime64(day))) - 1
+        if 0 <= place < len(values) and amount < (1 - fraction) * prices[place]:
+            falls[place] -= np.log1p(-fraction - amount / prices[place])
+    if not falls.any():
+        return values
+    dates = listed(days[1:][falls > 0].tolist(), 4)
+    # Were the prices adjusted, this would be about 0; and otherwise about -1.
+    size = float(falls @ falls)
+    slope, error = float(values @ falls) / size, float(np.std(values + falls) / size**0.5)
+    if slope > ADJUSTED * error - 1 and slope > -0.5:
+        notes.append(
+            f"The prices do not fall by the dividends of {dates}, so they count as adjusted."
+        )
+        return values
+    notes.append(f"The dividends of {dates} were added back, and count as no volatility.")
+    return values + falls
 
 
 def _days_between(days: HostArray, week: FileWeek, holidays: Holidays) -> HostArray:

@@ -39,6 +39,7 @@ class Tape:
     notes: list[str]
     why_no_volume: str = ""  # if it has none
     clashes: dict[date, str] = field(default_factory=dict)  # days with two bars for one time
+    dividends: dict[date, float] = field(default_factory=dict)  # that it lists, by ex-date
 
     def __len__(self) -> int:
         return len(self.starts)

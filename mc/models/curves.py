@@ -1,11 +1,13 @@
 """What money and the stock earn over time. Everything that discounts or grows reads these."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from mc.validation.dated import SAME_TIME, Points
 from paths.portable import Array
 
 
@@ -45,3 +47,40 @@ class FlatCurves(Curves):
 
     def steepest(self, times: Array) -> tuple[float, float]:
         return self.rate, self.rate - self.dividend_yield
+
+
+def coming_points(years: Sequence[float], curve: Points) -> tuple[tuple[float, float], ...]:
+    """A curve's points at these years, but for the past ones. If all are, the last one holds."""
+    points = [
+        (float(x), level) for x, (_, level) in zip(years, curve, strict=True) if x > SAME_TIME
+    ]
+    return tuple(dict(points).items()) or ((1.0, curve[-1][1]),)
+
+
+def shifted(curve: Any, size: float) -> Any:
+    """A number or a whole curve, so much higher."""
+    if not isinstance(curve, tuple):
+        return curve + size
+    return tuple((time, level + size) for time, level in curve)
+
+
+def accrued(points: Sequence[tuple[Any, float]], years: Array) -> Array:
+    """Time x level: linear between the points, from 0 to the first, and on past the last."""
+    times, levels = np.array([(0, 0), *points], float).T
+    totals = times * levels
+    slope = (totals[-1] - totals[-2]) / (times[-1] - times[-2])
+    return np.interp(years, times, totals) + slope * np.maximum(years - times[-1], 0)
+
+
+@dataclass(frozen=True)
+class ZeroCurves(Curves):
+    """Pairs of years and zero rates, so forward rates are constant between them."""
+
+    rates: tuple[tuple[float, float], ...]
+    yields: tuple[tuple[float, float], ...]
+
+    def interest(self, start: Array, end: Array) -> Array:
+        return accrued(self.rates, end) - accrued(self.rates, start)
+
+    def growth(self, start: Array, end: Array) -> Array:
+        return self.interest(start, end) - (accrued(self.yields, end) - accrued(self.yields, start))

@@ -1,7 +1,7 @@
 """The joint law of a day's close and its fixing, read off the step that simulates them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from paths.portable import Array
 
 
 class DayLaw(NamedTuple):
-    """Arrays over the days. With two standard normals y and z, and from the last close:
+    """Arrays over the days. With standard normals y and z, from the last close less any dividend:
 
     log close = drift + deviation y
     the fixing's mean log price = centre + lean y + spread z
@@ -37,7 +37,7 @@ class DayLaw(NamedTuple):
 
 def day_moves(scenario: Scenario, ends: Array, means: Array) -> Move:
     """Each day's move on each pair of normals, as pairs x days. Every day starts on the trend."""
-    market = nearest_brownian(scenario)
+    market = nearest_brownian(scenario).proportional
     rule = volume_weighted(lognormal_rule(market), market)
     move: Move = rule.step(rule.start, Shocks(ends[:, None], means[:, None]), rule.terms)[1]
     return move
@@ -45,10 +45,11 @@ def day_moves(scenario: Scenario, ends: Array, means: Array) -> Move:
 
 def nearest_brownian(scenario: Scenario) -> Scenario:
     """The market itself, or else one with the same variance in each step."""
-    if is_brownian(scenario.traits):
+    if is_brownian(scenario.between_dividends):
         return scenario
     variance = np.r_[0, np.cumsum(scenario.step_variance)]
-    return replace(scenario, variance=variance, mfbm=None, memory=None, traits=MARKOV, model=None)
+    gone: dict[str, Any] = dict.fromkeys(["mfbm", "memory", "model", "traits_without_cash"])
+    return replace(scenario, variance=variance, traits=MARKOV, **gone)
 
 
 def fixing_forwards(scenario: Scenario, fixing: str) -> Array:
@@ -57,7 +58,7 @@ def fixing_forwards(scenario: Scenario, fixing: str) -> Array:
     if fixing == "close":
         return scenario.spot * np.exp(growth[1:])
     lag = weighting.lag if weighting else 1 / 2
-    ahead = scenario.spot * np.exp(growth[:-1] + lag * np.diff(growth))
+    ahead = scenario.spot * np.exp(scenario.opening_growth + lag * scenario.step_growth)
     return scenario.grid.traded * ahead + already_traded(scenario)
 
 

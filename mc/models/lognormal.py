@@ -25,13 +25,25 @@ class Lognormal(NamedTuple):
     def of(cls, scenario: Scenario, start: int = 0, end: int = -1) -> "Lognormal":
         """Between two times of the grid."""
         if not scenario.traits.gaussian:
-            raise JobError("this formula needs a Gaussian model; simulate the job with price")
+            raise JobError("this formula needs a lognormal price; simulate the job with price")
         drift, variance = (float(x[end] - x[start]) for x in (scenario.trend, scenario.variance))
         interest = scenario.curves.interest(*scenario.grid.times[[start, end]].tolist())
         return cls(drift, max(variance, NO_VARIANCE), interest)
 
     def part(self, share: float) -> "Lognormal":
         return Lognormal(share * self.drift, share * self.variance, share * self.interest)
+
+    def with_a_real_root(self) -> "Lognormal":
+        """Any rate gives a valid control; this one keeps a first passage's formula real."""
+        return self._replace(interest=max(self.interest, -0.499 * self.drift**2 / self.variance))
+
+    def is_calm(self, looks: float) -> bool:
+        """Whether a barrier's formula may be stopped at one of so many looks.
+
+        Past the barrier it grows like exp(2 x drift x overshoot / variance). Where the move between
+        two looks makes that large, its mean would hang on paths that are never drawn.
+        """
+        return self.variance > self.drift**2 / looks
 
     def beyond(self, sign: int, limit: Array, left: Array = 1.0, tilt: int = 0) -> Array:
         """The probability that the log return ends above `limit`, or below for `sign` = -1.

@@ -1,6 +1,6 @@
 """The market that a contract is priced in, on its grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.models.curves import Curves, FlatCurves
-from mc.models.traits import BLACK_SCHOLES, MARKOV, WITH_MEMORY, Traits
+from mc.models.traits import BLACK_SCHOLES, MARKOV, WITH_MEMORY, Traits, with_cash_dividends
 from paths import Grid
+from paths.dividends import Drops, forward_drops
 from paths.gbm import Shape
 from paths.mfbm import Memory, Mfbm
 from paths.portable import Array
@@ -63,18 +64,18 @@ class Scenario:
     """The market that a contract is priced in, on its grid.
 
     Its arrays hold a value for the start, and one for the end of each step. Read `discount`,
-    `growth` and `variance`; `rate` and `dividend_yield` describe only a flat market.
+    `growth` and `variance`; `rate` and `dividend_yield` are NaN on a curve.
 
     Attributes
     ----------
     discount : array
         Today's value of a unit paid at each time.
     growth : array
-        The log of forward / spot.
+        The log of forward / spot, after any dividends.
     variance : array
         Of the log return.
     traits : Traits
-        What holds for the model.
+        What holds for the model, with the market's dividends.
     is_constant : bool
         Whether a formula for constant volatility and rates holds.
 
@@ -99,6 +100,9 @@ class Scenario:
     record: Record | None = None  # of a live contract that runs its own rule over the history
     days: Days | None = None  # on the daily grid
     stock_numeraire: bool = False  # whether paths are drawn under the stock's own measure
+    dividends: Drops | None = None
+    marks: tuple[float, ...] = ()  # the years of the contract's dates, and of the curves' points
+    traits_without_cash: Traits | None = None  # where cash dividends have taken some away
 
     def __post_init__(self) -> None:
         if self.traits is UNDECLARED:  # made by hand from an array of variances, so lognormal
@@ -106,6 +110,26 @@ class Scenario:
             even = np.allclose(self.variance * clock[-1], self.variance[-1] * clock, 1e-9, 0)
             without_memory = BLACK_SCHOLES if even and not self.mfbm else MARKOV
             object.__setattr__(self, "traits", WITH_MEMORY if self.memory else without_memory)
+        if self.dividends and self.dividends.amount.any() and self.traits_without_cash is None:
+            object.__setattr__(self, "traits_without_cash", self.traits)
+            object.__setattr__(self, "traits", with_cash_dividends(self.traits))
+
+    @property
+    def between_dividends(self) -> Traits:
+        """What holds inside each step."""
+        return self.traits_without_cash or self.traits
+
+    def paying(self, dividends: Drops | None) -> "Scenario":
+        """With these dividends in the place of its own."""
+        traits = self.between_dividends
+        return replace(self, dividends=dividends, traits=traits, traits_without_cash=None)
+
+    @cached_property
+    def proportional(self) -> "Scenario":
+        """With the same forward, but each dividend a fraction of the spot."""
+        if self.traits_without_cash is None:
+            return self
+        return self.paying(Drops(-np.expm1(self.log_drops), np.zeros(self.grid.steps)))
 
     @cached_property
     def curves(self) -> Curves:
@@ -115,7 +139,7 @@ class Scenario:
     @property
     def is_constant(self) -> bool:
         """Whether a formula for constant volatility and rates holds."""
-        return self.traits.constant_coefficients and self.curves.flat
+        return self.traits.constant_coefficients and self.curves.flat and not self.dividends
 
     @cached_property
     def shape(self) -> Shape:
@@ -131,18 +155,41 @@ class Scenario:
         return sum(self.memory.step_variances()) if self.memory else np.diff(self.variance)
 
     def variance_at(self, times: Array) -> Array:
-        """At any times, were the clock of variance to run evenly."""
-        share = times / self.grid.times[-1]
+        """At any times, were the clock of variance to run evenly between the market's dates."""
+        dates = self.dates
+        clock = np.interp(times, dates, np.interp(dates, self.grid.times, self.grid.clock))
         if self.mfbm:
-            return self.mfbm.variance(share * self.grid.clock[-1])
-        if self.traits.constant_coefficients:
-            return share * self.variance[-1]
-        return np.interp(share * self.grid.clock[-1], self.grid.clock, self.variance)
+            return self.mfbm.variance(clock)
+        return np.interp(clock, self.grid.clock, self.variance)
+
+    @cached_property
+    def dates(self) -> Array:
+        """The years of the start, the marks, the dividends and the end."""
+        times = self.grid.times
+        paid = times[self.dividends.places] if self.dividends else ()
+        return np.unique(np.clip([0, *self.marks, *paid, times[-1]], 0, times[-1]))
+
+    @cached_property
+    def log_drops(self) -> Array:
+        """Of the forward, at the start of each step."""
+        if self.dividends is None:
+            return np.zeros(self.grid.steps)
+        return forward_drops(self.dividends, self.spot, self.curves.growth(0, self.grid.times))
 
     @cached_property
     def growth(self) -> Array:
         """The log of forward / spot."""
-        return self.curves.growth(0, self.grid.times)
+        return self.curves.growth(0, self.grid.times) + np.r_[0, self.log_drops.cumsum()]
+
+    @property
+    def opening_growth(self) -> Array:
+        """At the start of each step, once any dividend has come off."""
+        return self.growth[:-1] + self.log_drops
+
+    @property
+    def step_growth(self) -> Array:
+        """From then to its end."""
+        return np.diff(self.growth) - self.log_drops
 
     @cached_property
     def trend(self) -> Array:
@@ -152,6 +199,17 @@ class Scenario:
     @cached_property
     def discount(self) -> Array:
         return np.exp(-self.curves.interest(0, self.grid.times))
+
+    def hit_delay(self, times: Array) -> Array:
+        """The discount from a hit at these times to the payment of its rebate."""
+        if not self.grid.lags:
+            return np.ones_like(times, float)
+        return self.delay(times)
+
+    def delay(self, times: Array) -> Array:
+        """The same for what an exercise or the expiry fixes."""
+        paid = np.interp(times, self.grid.times, self.grid.settles)
+        return np.exp(-self.curves.interest(times, paid))
 
     @property
     def settlement_discount(self) -> float:

@@ -15,11 +15,15 @@ class Traits(NamedTuple):
         A step of any length has the model's law. Otherwise a free grid gets a step a trading day.
     gaussian : bool
         The log price is Gaussian, so the model takes the lognormal step. Closed-form controls, the
-        Brownian bridge, references and early exercise need this.
+        exact Brownian bridge and the PDE need this.
     independent_increments : bool
         With `gaussian`, it lets paths leap and makes the PDE exact.
     constant_coefficients : bool
         Variance runs evenly on the grid's clock, as the barriers' closed forms need.
+    continuous : bool
+        The price never jumps, so it is at a level when it first reaches it. `gaussian` implies it.
+    factor : bool
+        Its future depends on `Move.factor` too, so a policy of early exercise reads that.
     normals : int
         How many standard normals a step takes of its own, up to 3, beside `end` and `mean`.
 
@@ -35,11 +39,28 @@ class Traits(NamedTuple):
     independent_increments: bool = False
     constant_coefficients: bool = False
     normals: int = 0
+    continuous: bool = False
+    factor: bool = False
 
 
 def is_brownian(traits: Traits) -> bool:
     """Whether the log price is a Brownian motion on some clock, with a drift."""
     return traits.gaussian and traits.independent_increments
+
+
+def jumps(traits: Traits) -> bool:
+    return not (traits.gaussian or traits.continuous)
+
+
+def with_cash_dividends(traits: Traits) -> Traits:
+    """What is left: a fixed amount is another share of the spot on each path."""
+    return traits._replace(
+        martingale=False,
+        gaussian=False,
+        independent_increments=False,
+        constant_coefficients=False,
+        continuous=not jumps(traits),
+    )
 
 
 WITH_MEMORY = Traits(gaussian=True, exact_steps=True)

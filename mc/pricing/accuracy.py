@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators import Estimate
 from mc.contracts import Hurdle, Repurchase
+from mc.contracts.base import is_unbounded
 from mc.contracts.daily import exposure, on_daily_vwaps
 from mc.contracts.integers import needs_double
 from mc.contracts.rules import check_shape
@@ -69,13 +70,19 @@ def caveats(job: Job, scenario: Scenario, hedged: bool) -> list[str]:
     if (
         scenario.grid.weighting
         and on_daily_vwaps(job.contract)
-        and not is_brownian(scenario.traits)
+        and not is_brownian(scenario.between_dividends)
     ):
         notes.append(
             "Inside a day, the volume's profile and the night are allowed for as if the price were "
             "Brownian, which under this model is approximate."
         )
-    if job.contract.heavy_tailed(scenario) and not hedged:
+    if scenario.model and not scenario.model._has_a_variance(float(scenario.grid.clock[-1])):
+        if is_unbounded(job.contract, scenario):
+            notes.append(
+                "Under these parameters the price has no finite variance, so the interval may be "
+                "far too narrow; use the reference, or price the put."
+            )
+    elif job.contract.heavy_tailed(scenario) and not hedged:
         remedy = "use the reference" if job.simulation.control_variates else "turn controls on"
         notes.append(
             "At this volatility much of the price lies in paths too rare to draw, so the interval "
@@ -133,7 +140,11 @@ def coarseness(job: Job, scenario: Scenario, bias: float, aim: float) -> list[st
             "Between grid points these paths are not Brownian, so the chance of a touch is "
             f"approximate. The grid of {scenario.grid.steps:,} steps {size}."
         ]
-    if not scenario.traits.exact_steps and not (job.contract.on_exchange or scenario.days):
+    unknown = (
+        not scenario.traits.exact_steps
+        and scenario.model._step_bias(scenario, False, False) is None
+    )
+    if unknown and not (job.contract.on_exchange or scenario.days):
         return [
             f"The model's steps are not exact, and the bias of {scenario.grid.steps:,} of them is "
             "unknown; raise schedule.steps to see, where the contract allows that."

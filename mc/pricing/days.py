@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mc.contracts.daily import AveragingContract, DailyContract, weighs_volume
-from mc.jobs.job import Job
+from mc.jobs.job import Job, valuation_of
 from mc.jobs.schedule import Schedule, holidays_of
 from mc.models.scenario import Days
 from mc.validation.errors import JobError
@@ -25,10 +25,9 @@ def daily_grid(job: Job) -> Grid:
     contract, schedule, profile = job.contract, job.schedule, job.volume.profile or {}
     if contract.life is not None:
         return stylised_days(contract.life, schedule.days, schedule.week, profile)
-    assert job.market.time
     assert contract.expiry
     night, closed = job.model.overnight_share or 0.0, holidays_of(schedule)
-    return dated_days(job.market.time, contract.expiry, closed, night, schedule.week, profile)
+    return dated_days(valuation_of(job), contract.expiry, closed, night, schedule.week, profile)
 
 
 def days_of_job(job: Job, grid: Grid | None, tape: "Tape | None", notes: list[str]) -> Days:
@@ -68,9 +67,8 @@ def _dated(
     notes: list[str],
 ) -> Days:
     assert contract.expiry
-    assert job.market.time
     schedule, closed = job.schedule, holidays_of(job.schedule)
-    now, start = schedule.zoned(job.market.time), contract.start and schedule.zoned(contract.start)
+    now, start = valuation_of(job), contract.start and schedule.zoned(contract.start)
     coming = days_until(contract.expiry, grid.steps, closed, schedule.week) if grid else []
     next_day = coming[0] if coming else contract.expiry + timedelta(1)
     if tape and start and contract.past_fixings is None:

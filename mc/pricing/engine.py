@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
+from mc.contracts.base import reference_value
 from mc.jobs.job import Job
 from mc.jobs.result import Reference, Result
 from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
@@ -86,15 +87,21 @@ def reference_of(resolved: ResolvedJob | EndedJob) -> Reference:
     if isinstance(resolved, EndedJob):
         return Reference(resolved.owed, "the contract has ended", **resolved.context())
     contract, solver = resolved.job.contract, resolved.job.reference
-    if not resolved.scenario.traits.gaussian or resolved.scenario.record:
-        raise JobError(
-            "references know only a Gaussian model, and no past of a contract's own rule; "
-            "simulate this job with price"
-        )
-    if solver.asked:
-        value = contract.on_mesh(resolved.scenario, solver)
+    scenario = resolved.scenario
+    if scenario.record:
+        raise JobError("references know no past of a contract's own rule; simulate it with price")
+    if not scenario.between_dividends.gaussian:
+        value = None if solver.asked else reference_value(contract, scenario)
+        if value is None:
+            raise JobError(
+                "the PDE and the closed forms need a Gaussian model. Variance gamma and Heston "
+                "have a reference only for a European vanilla with no cash dividends, and no "
+                "[reference] keys; simulate this job with price"
+            )
+    elif solver.asked:
+        value = contract.on_mesh(scenario, solver)
     else:
-        value = contract.reference(resolved.scenario)
+        value = reference_value(contract, scenario)
     if value is None:
         raise JobError(
             "this contract has no closed form; simulate it with price. "

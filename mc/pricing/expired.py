@@ -16,14 +16,14 @@ from mc.contracts.live import (
     undiscounted,
     whole_life,
 )
+from mc.contracts.settlement import settlement_days
+from mc.jobs.clock import trading_day_after
 from mc.jobs.job import Job, curves_of
 from mc.jobs.result import Outcome
-from mc.jobs.schedule import holidays_of
 from mc.models.scenario import Days, Record, Scenario
 from mc.pricing.days import closes_of
 from mc.validation.errors import JobError
 from paths.grid import SECONDS_PER_YEAR
-from paths.timetable import trading_days
 
 
 def has_expired(job: Job, now: datetime) -> bool:
@@ -41,10 +41,11 @@ def settlement(job: Job, days: Days, now: datetime) -> tuple[Outcome, float]:
             "market.time is at or after the last close, so every fixing is past; give "
             "contract.past_fixings, or contract.start and market.history"
         )
-    dates = trading_days(contract.expiry, holidays_of(schedule), schedule.week)
-    last, paid = closes_of([next(dates), next(dates)], schedule)
+    lag = settlement_days(contract)
+    due = trading_day_after(contract.expiry, 1 if lag is None else lag, schedule)
+    last, paid = (closes_of([day], schedule)[0] for day in (contract.expiry, due))
     wait = (paid - now.timestamp()) / SECONDS_PER_YEAR
-    discount = math.exp(-curves_of(job.market).interest(0, wait)) if wait >= 0 else 0.0
+    discount = math.exp(-curves_of(job).interest(0, wait)) if wait >= 0 else 0.0
     if contract.past_fixings is not None and job.market.spot:
         days = days._replace(closes=np.r_[days.closes[:-1], job.market.spot])
     if isinstance(contract, AveragingContract):

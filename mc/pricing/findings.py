@@ -50,7 +50,7 @@ def findings(
     found = sampler.account.findings(Evidence(figure, shares))
     foresight = found.pop("foresight", None)
     if isinstance(contract, Repurchase) and has_a_choice(contract, scenario):
-        gap = foresight if scenario.traits.martingale else None
+        gap = foresight if scenario.between_dividends.martingale else None
         found["american"] = _bounds(price, fit, gap, contract.notional)
     return found
 

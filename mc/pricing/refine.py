@@ -6,37 +6,48 @@ from dataclasses import replace
 
 import numpy as np
 
+from mc.contracts import Vanilla
+from mc.contracts.base import is_built_in, unwrapped
 from mc.contracts.daily import AveragingContract, exposure
 from mc.jobs.job import Job, Simulation
+from mc.models import GBM
+from mc.models.curves import FlatCurves, ZeroCurves
+from mc.models.heston import PROBE_STEPS
 from mc.models.scenario import Scenario
 from mc.pricing import accuracy
-from mc.pricing.resolve import market_on
+from mc.pricing.grids import grid_of, may_skip_steps
+from mc.pricing.markets import market_on
 from mc.pricing.sampling import choose_sampler
-from paths import even_grid
+from mc.simulation.generator import knows_its_dates
+from paths.grid import MAX_STEPS
 from paths.mfbm import Mfbm
 from paths.portable import Array
 
 SHARE = 0.25  # of the tolerance, left to the grid
 # Multiples of 60, so that most dates fall on the lattice. A Markov path has none, and needs fewer.
 STEP_COUNTS, MARKOV_STEP_COUNTS = [60 * 2**k for k in range(7)], [4 * 2**k for k in range(10)]
-LEAST_STEPS = 100
+LEAST_STEPS, MOST_STEPS = 100, 4096
+MOST_FELT = 10  # times as much as a vanilla
 OUT_OF_REACH = 960  # steps, where none of those grids is fine enough
 PILOT_SAMPLES, PILOT_STEPS = 4096, 2**20
 
 
 def on_steps(job: Job, scenario: Scenario, steps: int, dates: Sequence[float] = ()) -> Scenario:
     """The same market on so many even steps, cut at the contract's dates and at these."""
-    grid = even_grid(scenario.grid.times[-1], steps, (*job.contract.grid_dates(), *dates))
-    return market_on(grid, job, scenario.spot)
+    return market_on(grid_of(job, steps, dates), job, scenario.spot)
 
 
 def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, float]:
     """The scenario on a grid that suits the tolerance, and the likely size of that grid's bias."""
     contract, process = job.contract, scenario.mfbm
+    if scenario.model and scenario.model._step_bias(scenario, False, False) is not None:
+        return _by_the_models_bias(job, scenario, least)
     if isinstance(contract, AveragingContract):  # its days are its grid, and it needs no bridge
         return scenario, lattice_bias(scenario) * exposure(contract, scenario) / scenario.spot
     if process is None:
-        return _without_a_formula(job, scenario)
+        return _without_a_formula(job, scenario, least)
+    if may_skip_steps(contract) and least == 1 and contract.bridges(scenario):
+        scenario = on_steps(job, scenario, MAX_STEPS)
     if not contract.bridges(scenario):
         return scenario, lattice_bias(scenario)
     free = contract.free_grid and not job.schedule.steps
@@ -67,16 +78,53 @@ def refined(job: Job, scenario: Scenario, least: int = 1) -> tuple[Scenario, flo
     return fine, bias(fine)
 
 
-def _without_a_formula(job: Job, scenario: Scenario) -> tuple[Scenario, float]:
+def _may_be_refined(job: Job, scenario: Scenario) -> bool:
+    contract, terms = job.contract, unwrapped(job.contract)
+    if job.schedule.steps or not scenario.grid.times[-1]:
+        return False
+    if terms.monitoring_dates:
+        return is_built_in(terms, "rule") or knows_its_dates(terms, terms.rule(scenario))
+    return contract.free_grid or may_skip_steps(contract)
+
+
+def _by_the_models_bias(job: Job, scenario: Scenario, least: int) -> tuple[Scenario, float]:
+    """For a model that knows what its steps do to a vanilla. A payoff that jumps feels it more."""
+    contract, terms, size = job.contract, unwrapped(job.contract), exposure(job.contract, scenario)
+    watches = not isinstance(terms, Vanilla) or terms.exercise == "american"
+    bridges, usual = contract.bridges(scenario), 2 * scenario.deviation * size
+    scale = size * (1 + min(contract.jump(scenario) / usual, MOST_FELT) if usual else 1)
+
+    def bias(market: Scenario) -> float:
+        return float(scale * market.model._step_bias(market, watches, bridges))
+
+    if not _may_be_refined(job, scenario):
+        return scenario, bias(scenario)
+    price = 0.2 * size * min(scenario.deviation, 1)  # out of the money
+    allowed = SHARE * (job.simulation.tolerance or accuracy.default_tolerance(price, job, scenario))
+    # An American holder's fit costs much more for each step, and loses more than a fine grid gains.
+    most = MOST_STEPS if contract is terms else max(least, OUT_OF_REACH // 2)
+    steps = max(least, contract.default_steps * (not terms.monitoring_dates), 1)
+    while bias(scenario) > allowed and steps < most:
+        wanted = max(scenario.grid.steps * bias(scenario) / allowed, 1.1 * steps, PROBE_STEPS)
+        steps = min(PROBE_STEPS * math.ceil(wanted / PROBE_STEPS), most)
+        scenario = on_steps(job, scenario, steps)
+    return scenario, bias(scenario)
+
+
+def _without_a_formula(job: Job, scenario: Scenario, least: int) -> tuple[Scenario, float]:
     """Where a model's steps or the bridge are not exact, a free grid gets a step a trading day."""
-    contract, traits = job.contract, scenario.traits
-    rough_bridge = not (traits.gaussian and scenario.is_constant) and contract.bridges(scenario)
+    contract, traits = job.contract, scenario.between_dividends
+    # The grid is cut at the points of the job's own curves, so each step has constant coefficients.
+    even = isinstance(scenario.model, GBM) or traits.constant_coefficients
+    even = even and isinstance(scenario.curves, FlatCurves | ZeroCurves)
+    rough_bridge = not (traits.gaussian and even) and contract.bridges(scenario)
     if traits.exact_steps and not rough_bridge:
         return scenario, 0.0
-    if contract.free_grid and not job.schedule.steps:
-        scenario = on_steps(
-            job, scenario, max(scenario.grid.days, scenario.grid.steps, LEAST_STEPS)
-        )
+    if may_skip_steps(contract) and _may_be_refined(job, scenario):
+        scenario = on_steps(job, scenario, least if least > 1 else MAX_STEPS)
+    elif contract.free_grid and not job.schedule.steps:
+        steps = max(scenario.grid.days, scenario.grid.steps, LEAST_STEPS)
+        scenario = on_steps(job, scenario, steps)
     if traits.gaussian or not rough_bridge or not scenario.deviation:
         return scenario, 0.0
     # No worse than with no bridge at all, which moves a barrier by so much (Broadie et al. 1997).

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mc.contracts.base import has_exact_replay, share_gone
+from mc.contracts.base import has_exact_replay
 from mc.contracts.daily import AveragingContract, counts_days, is_daily
-from mc.contracts.exercisable import has_own_exercise
 from mc.contracts.live import daily_record
 from mc.jobs.calendar import listed_years
 from mc.jobs.expiry import expiry_of
-from mc.jobs.job import Job, curves_of
+from mc.jobs.job import Job, valuation_of, with_keys
 from mc.jobs.result import Outcome
-from mc.jobs.schedule import holidays_of
 from mc.models.scenario import Days, Scenario
-from mc.pricing.days import daily_grid, days_of_job, past_fixings
+from mc.pricing.days import days_of_job, past_fixings
 from mc.pricing.expired import ended_early, has_expired, settlement
-from mc.reference.rights import even_shares
+from mc.pricing.grids import grid_of
+from mc.pricing.markets import market_notes, market_on
+from mc.pricing.terms import check_dates, with_dates_placed
 from mc.validation.errors import JobError
 from mc.version import __version__
-from paths.grid import Grid, dated_grid, even_grid, stylised_grid
+from paths.grid import Grid
 from paths.wma import Past, past_volume
 
 if TYPE_CHECKING:  # the modules that read files import pandas, so only a history loads them
@@ -70,6 +70,8 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
     notes: list[str] = []
     tape = account = fate = None
+    if job.market.time and not isinstance(job.market.time, datetime):
+        job = with_keys(job, "market", time=valuation_of(job).replace(tzinfo=None))
     start = job.contract.start
     daily = is_daily(job.contract)
     if start and daily and job.contract.life is not None:
@@ -90,6 +92,8 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
         job, account = history.with_market(job, tape, notes)
     if job.contract.life is None:
         job, now, expiry = _with_expiry(job, start, notes)
+        check_dates(job, notes)
+        job = with_dates_placed(job)
         if daily and has_expired(job, now):
             return _expired(job, tape, account, now, notes)
         if start and tape and not daily:
@@ -107,6 +111,7 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
     if tape and account:
         job = history.with_estimates(job, tape, account, notes)
     scenario = scenario_of(job, tape, notes)
+    notes += market_notes(job, scenario)
     if scenario.days and scenario.record and (ended := ended_early(job, scenario)):
         fate, owed = ended
         return EndedJob(job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed)
@@ -143,11 +148,11 @@ def scenario_of(
 ) -> Scenario:
     """For a job whose expiry is known; by default on the job's own grid."""
     market = job.market
-    if market.spot is None or job.model.volatility is None:
+    if market.spot is None or job.model._level() is None:
         key = "market.spot" if market.spot is None else "model.volatility"
         raise JobError(f"{key} is missing; add it, or give market.history")
     job.contract.check_spot(market.spot)
-    grid = grid or _grid(job)
+    grid = grid or grid_of(job)
     notes += _misfit_days(job)
     scenario = market_on(grid, job, market.spot)
     if job.contract.monitoring == "wma":
@@ -161,18 +166,8 @@ def scenario_of(
         from mc.market.live import record_so_far
 
         scenario = replace(scenario, record=record_so_far(job, tape))
-    built_in = job.contract.exercise == "american" and not has_own_exercise(job.contract)
-    if built_in and not scenario.traits.gaussian:
-        raise JobError('contract.exercise = "american" needs a Gaussian model; use "european"')
     job.contract.check(scenario)
     return scenario
-
-
-def market_on(grid: Grid, job: Job, spot: float) -> Scenario:
-    """The job's model and curves on any grid."""
-    market, curves = job.market, curves_of(job.market)
-    scenario = job.model.scenario(grid, spot, market.rate, market.dividend_yield)
-    return scenario if curves.flat else replace(scenario, term_structure=curves)
 
 
 def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Job, datetime, date]:
@@ -183,7 +178,8 @@ def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Jo
             "market.time is missing, and a dated contract needs it; "
             "add it (time = 2006-04-28T16:00:00), or give market.history"
         )
-    now, since = schedule.zoned(job.market.time), schedule.zoned(start or job.market.time)
+    now = valuation_of(job)
+    since = schedule.zoned(start) if start else now
     expiry, code = expiry_of(contract, schedule, since), schedule.week.calendar
     if not contract.expiry and expiry.year > since.year:
         notes.append(f"A series code has no year; this one was taken to expire on {expiry}.")
@@ -194,30 +190,6 @@ def _with_expiry(job: Job, start: datetime | None, notes: list[str]) -> tuple[Jo
             "job runs outside that; add to schedule.holidays."
         )
     return job.replace(contract={"expiry": expiry}), now, expiry
-
-
-def _grid(job: Job) -> Grid:
-    contract, schedule, now = job.contract, job.schedule, job.market.time
-    if contract.life is not None and not counts_days(contract):
-        if contract.monitoring_dates and share_gone(contract):
-            dates = even_shares(contract.monitoring_dates, share_gone(contract))
-            return even_grid(contract.life, 1, contract.life * dates)
-        steps = contract.monitoring_dates or schedule.steps or contract.default_steps
-        return even_grid(
-            contract.life, steps, () if contract.monitoring_dates else contract.grid_dates()
-        )
-    try:
-        if is_daily(contract):
-            return daily_grid(job)
-        if contract.life is not None:
-            return stylised_grid(contract.life, schedule.days, schedule.week)
-        assert now
-        assert contract.expiry
-        night = job.model.overnight_share or 0.0
-        return dated_grid(now, contract.expiry, holidays_of(schedule), night, schedule.week)
-    except ValueError as error:
-        key = f"expiry = {contract.expiry}" if contract.expiry else f"maturity = {contract.life:g}"
-        raise JobError(f"contract.{key} is past the limit: {error}; shorten the contract") from None
 
 
 def _misfit_days(job: Job) -> list[str]:
@@ -242,9 +214,7 @@ def _past(job: Job, tape: "Tape | None", scenario: Scenario, notes: list[str]) -
     if tape and job.market.time and job.contract.life is None:
         from mc.market.live import open_window
 
-        past, guessed = open_window(
-            job, tape, scenario.grid, job.schedule.zoned(job.market.time), past
-        )
+        past, guessed = open_window(job, tape, scenario.grid, valuation_of(job), past)
     if guessed:
         notes.append(
             "Valuation falls inside a WMA window; its trades so far are taken at the spot"

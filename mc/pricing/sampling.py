@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 from estimators.moments import STRANDS
-from mc.contracts import Contract, Payoff
-from mc.contracts.base import leap_plan_of, reference_value, suits_stock_numeraire
+from mc.contracts import Contract, Payoff, Vanilla
+from mc.contracts.base import is_built_in, leap_plan_of, reference_value, suits_stock_numeraire
+from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.exercisable import Exercisable, has_own_exercise, policy_of
 from mc.contracts.live import LiveContract
 from mc.jobs.job import Job
 from mc.models.scenario import Scenario
 from mc.models.traits import BLACK_SCHOLES, is_brownian
+from mc.pricing import hedged
 from mc.simulation.coarse_steps import plan_leaps
 from mc.simulation.fractional_sampler import FractionalSampler
 from mc.simulation.generator import PathGenerator, Settings, plan_generator
@@ -17,11 +19,14 @@ from mc.simulation.leap_sampler import LeapSampler
 from mc.simulation.noise import FractionalNoise, Noise, PseudoRandom, QuasiRandom
 from mc.simulation.sampler import Sampler, StepSampler
 from mc.simulation.stored import StoredPaths
+from mc.simulation.twin_sampler import TwinSampler
 from mc.validation.errors import JobError
 from paths.control_process import ControlProcess
 from paths.philox import Stream
 from paths.portable import Array
 from paths.sobol import Sobol
+
+MOST_LEAPT_DIVIDENDS = 24  # each adds three controls
 
 
 def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
@@ -39,18 +44,64 @@ def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
     )
     if scenario.memory:
         return _with_memory(job, contract, scenario, settings)
-    generator, controlled = (
-        _generator(job, contract, scenario, settings),
-        simulation.control_variates,
-    )
-    may_leap = simulation.leaps and is_brownian(traits)
-    if may_leap and (plan := leap_plan_of(contract, scenario)):
+    controlled = simulation.control_variates and has_a_variance(scenario)
+    dividends = len(scenario.dividends.places) if scenario.dividends else 0
+    may_leap = simulation.leaps and is_brownian(scenario.between_dividends)
+    if (
+        may_leap
+        and dividends <= MOST_LEAPT_DIVIDENDS
+        and (plan := leap_plan_of(contract, scenario))
+    ):
+        generator = _generator(job, contract, scenario.proportional, settings)
         leaps, window = plan_leaps(generator, plan, scenario)
         noise = _noise(settings, leaps.deviations, Stream.LEAP, means=False)
         return LeapSampler(contract, scenario, generator, noise, controlled, plan, leaps, window)
+    if controlled and _gains_by_a_hedge(contract, scenario):
+        contract = hedged.Hedged.of(contract)
+    generator = _generator(job, contract, scenario, settings)
     means = Stream.MEAN in generator.spec.streams
     noise = _noise(settings, scenario.shape.deviation, Stream.END, means)
+    if controlled and _needs_a_twin(contract, scenario):
+        market = scenario.proportional
+        twin = StepSampler(
+            contract, market, _generator(job, contract, market, settings), noise, True
+        )
+        return TwinSampler(contract, scenario, generator, noise, True, twin, _known_price(twin))
     return StepSampler(contract, scenario, generator, noise, controlled)
+
+
+def has_a_variance(scenario: Scenario) -> bool:
+    """Without one, the stock is no control, and an unbounded payoff has no honest interval."""
+    return scenario.model is None or scenario.model._has_a_variance(float(scenario.grid.clock[-1]))
+
+
+def _gains_by_a_hedge(contract: Contract, scenario: Scenario) -> bool:
+    traits, steps = scenario.between_dividends, scenario.grid.steps
+    if not (
+        isinstance(contract, CallOrPut) and is_built_in(contract, "rule") and scenario.deviation
+    ):
+        return False
+    return (
+        traits.martingale
+        and not traits.gaussian
+        and hedged.LEAST_STEPS <= steps <= hedged.MOST_STEPS
+    )
+
+
+def _needs_a_twin(contract: Contract, scenario: Scenario) -> bool:
+    if not (scenario.traits_without_cash and scenario.between_dividends.martingale):
+        return False
+    hedges = type(contract)._hedge_gains is not Contract._hedge_gains
+    return not (hedges or isinstance(contract, Payoff | LiveContract))
+
+
+def _known_price(twin: Sampler) -> float | None:
+    """Only a vanilla's is had without the PDE, against which the simulation is to be held."""
+    if not (isinstance(twin.contract, Vanilla) and is_built_in(twin.contract, "payoff")):
+        return None
+    value = reference_value(twin.contract, twin.scenario)
+    exact = value and not value.approximation and twin.scenario.traits.exact_steps
+    return value.price if value and exact else None
 
 
 def _generator(
@@ -85,7 +136,9 @@ def _with_memory(job: Job, contract: Contract, scenario: Scenario, settings: Set
     if (process := ControlProcess.of(memory)) is None:
         return alone
     variance = process.rate * memory.clock
-    market = replace(scenario, variance=variance, mfbm=None, memory=None, traits=BLACK_SCHOLES)
+    market = replace(
+        scenario.proportional, variance=variance, mfbm=None, memory=None, traits=BLACK_SCHOLES
+    )
     if contract.heavy_tailed(market):
         return alone
     value = reference_value(contract, market)

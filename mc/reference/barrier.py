@@ -46,7 +46,7 @@ class BarrierOption(NamedTuple):
             option, touch = vanilla, 0.0
         if self.knock_in:
             option, touch = vanilla - option, 1 - touch
-        rebate = self.rebate * touch * (1 if self.paid_at_hit else at_expiry)
+        rebate = self.rebate * touch * (scenario.hit_delay(0.0) if self.paid_at_hit else at_expiry)
         return max(float(at_expiry * option + rebate), 0.0)
 
     def _in_window(self, law: Lognormal, spot: float) -> tuple[float, float]:
@@ -91,25 +91,12 @@ class BarrierOption(NamedTuple):
         if law.variance <= NO_VARIANCE:
             return []
         delay = scenario.settlement_discount * math.exp(law.interest)
-        # Any rate gives a valid control; this one keeps the formula real.
-        law = law._replace(interest=max(law.interest, -0.499 * law.drift**2 / law.variance))
-        # Past the barrier the formula grows like exp(2 x drift x overshoot / variance). Where the
-        # move between two looks makes that large, its mean would hang on paths never drawn.
-        tame = self.always_watched and law.variance > law.drift**2 / min(grid.days, grid.steps)
+        law = law.with_a_real_root()
+        tame = self.always_watched and law.is_calm(min(grid.days, grid.steps))
         at_expiry, barrier = delay * math.exp(-law.interest), math.log(self.barrier / scenario.spot)
 
         def discounted(steady: Array, elapsed: Array) -> list[Array]:
-            """The option's part, and a rebate's."""
-            left = np.maximum(1 - elapsed, 1e-18)
-            if not tame:
-                spot = scenario.spot * np.exp(steady)
-                return [at_expiry * law.vanilla(self.sign, spot, self.strike, left)]
-            passage = FirstPassage(law, self.side, barrier - steady, left)
-            parts = [at_expiry * passage.option(self.sign, self.barrier, self.strike)]
-            if self.rebate:
-                paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
-                parts.append(self.rebate * paid * passage.touch(self.paid_at_hit))
-            return parts
+            return self.formulas(law, scenario.spot, steady, elapsed, tame, delay)
 
         elapsed = at(scenario.variance / law.variance, step)
         steady = log_return - at(scenario.trend, step) + law.drift * elapsed
@@ -123,6 +110,28 @@ class BarrierOption(NamedTuple):
         # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
         whole = option + sum(rebate) * (-1 if self.knock_in else 1)
         return [whole, *rebate] if self.is_often_hit(scenario) else [whole]
+
+    def formulas(
+        self,
+        law: Lognormal,
+        spot: float,
+        log_return: Array,
+        elapsed: Array,
+        tame: bool,
+        delay: float = 1.0,
+    ) -> list[Array]:
+        """The discounted values of a knock-out and of its rebate; unless `tame`, of the vanilla."""
+        left, at_expiry = np.maximum(1 - elapsed, 1e-18), delay * math.exp(-law.interest)
+        if not tame:
+            return [
+                at_expiry * law.vanilla(self.sign, spot * np.exp(log_return), self.strike, left)
+            ]
+        passage = FirstPassage(law, self.side, math.log(self.barrier / spot) - log_return, left)
+        parts = [at_expiry * passage.option(self.sign, self.barrier, self.strike)]
+        if self.rebate:
+            paid = np.exp(-law.interest * elapsed) if self.paid_at_hit else at_expiry
+            parts.append(self.rebate * paid * passage.touch(self.paid_at_hit))
+        return parts
 
     def is_often_hit(self, scenario: Scenario) -> bool:
         """Whether even a small sample has hits enough to fit a control that moves only at one."""

@@ -62,7 +62,8 @@ class Piece(NamedTuple):
 def has_closed_form(option: BarrierOption, level: float, scenario: Scenario) -> bool:
     """For an up-and-in put or a down-and-in call, watched until expiry."""
     apart = option.side * (option.barrier - level) > 0 and option.side == -option.sign
-    calm = scenario.is_constant and abs(scenario.growth[-1]) + 1e-9 < 1e3 * scenario.variance[-1]
+    calm = scenario.is_constant and not scenario.grid.lags
+    calm = calm and abs(scenario.growth[-1]) + 1e-9 < 1e3 * scenario.variance[-1]
     return option.knock_in and apart and option.window[0] < option.window[1] == 1 and calm
 
 

@@ -15,10 +15,11 @@ from paths.portable import Array
 
 
 def barrier_problem(option: BarrierOption, scenario: Scenario, rights: Rights | None) -> Problem:
-    delay = scenario.settlement_discount / scenario.discount[-1]
-
     def value(mesh: Mesh) -> float:
-        table = Timetable.continuous(mesh.timeline.times, option.window, rights, delay)
+        times = mesh.timeline.times
+        delay = scenario.delay(times if scenario.grid.lags else times[-1])
+        table = Timetable.continuous(times, option.window, rights, delay)
+        table = table._replace(hit_delay=scenario.hit_delay(times))
         held, pending = deque(induce(option, mesh, table, within_steps=table.escapes), 1)[0]
         later = (mesh.at_spot(values, scenario.spot) for values in (held, pending))
         return at_start(option, scenario, table, *later)
@@ -42,7 +43,11 @@ def induce(
     """
     times, curves, delay = mesh.timeline.times, mesh.timeline.curves, table.delay
     last = len(times) - 1
-    wait = 1.0 if option.paid_at_hit else delay[-1] * np.exp(-curves.interest(times, times[-1]))
+    wait = (
+        table.hit_delay
+        if option.paid_at_hit
+        else delay[-1] * np.exp(-curves.interest(times, times[-1]))
+    )
     rebate = np.broadcast_to(option.rebate * wait, len(times))
 
     def exercised(index: int) -> tuple[Array, Array]:
@@ -75,7 +80,24 @@ def induce(
         else:
             pins = np.where(reached, taken, on_hit(step, option.barrier))
             held = mesh.back(held, step, reached | hit, pins, floor)
+        if step in mesh.timeline.drops:
+            held, pending = (mesh.before_dividend(each, step) for each in (held, pending))
+            after = mesh.ex_dividend(step)
+            crosses = watched & (option.side * (after - option.barrier) >= 0)
+            if table.level:
+                reaches = option.sign * (after - table.level) >= 0
+                held = np.where(reaches, delay[step] * option.intrinsic(after), held)
+            if option.knock_in:
+                pending = np.where(crosses, held, pending)
+            else:  # with no time to exercise
+                held = np.where(crosses, rebate[step], held)
     yield held, pending
+
+
+def rebate_now(option: BarrierOption, scenario: Scenario) -> float:
+    """Of a knock-out that is hit at once."""
+    wait = scenario.hit_delay(0.0) if option.paid_at_hit else scenario.settlement_discount
+    return float(option.rebate * wait)
 
 
 def at_start(
@@ -85,7 +107,7 @@ def at_start(
     spot = scenario.spot
     hit = table.looks[0] and option.side * (spot - option.barrier) >= 0
     if hit and not option.knock_in:
-        return option.rebate * (1.0 if option.paid_at_hit else scenario.settlement_discount)
+        return rebate_now(option, scenario)
     if option.knock_in and not hit:
         return pending
     taken = float(table.delay[0] * option.intrinsic(spot))
@@ -113,6 +135,9 @@ def kodi_problem(
             if step + 1 in on_date:
                 values = np.where(delivered, prices, values + called * (rebate - values))
             values = mesh.back(values, step, delivered, prices)
+            if step in mesh.timeline.drops:
+                after = mesh.ex_dividend(step)
+                values = np.where(after <= lower, after, mesh.before_dividend(values, step))
         return mesh.at_spot(values, scenario.spot)
 
     return Problem(value, (lower, upper, principal), shares.tolist(), low=lower)

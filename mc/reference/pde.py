@@ -1,12 +1,14 @@
 """The pricing equation by finite differences. It knows no contract."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mc.models.curves import Curves
+from mc.models.scenario import Scenario
+from paths.dividends import Drops, share_kept
 from paths.portable import Array, portable
 
 WEIGHTS = {"explicit": 0.0, "crank-nicolson": 0.5, "implicit": 1.0}  # of the unknown time level
@@ -20,6 +22,7 @@ class Timeline(NamedTuple):
     variance: Array  # of the log price, over each step
     curves: Curves
     events: Sequence[float]  # the times at which values get a kink or a jump
+    drops: Mapping[int, Drops] = {}  # dividends, by the step at whose start they come off
 
     @property
     def interest(self) -> Array:
@@ -88,6 +91,20 @@ class Mesh:
         kernel()(out, values, self._bend, self._slope, *terms, pinned, pins, floor)
         return out
 
+    def ex_dividend(self, step: int) -> Array:
+        """Each node's price, once the dividend at this step's start has come off."""
+        return self.prices(step) * share_kept(self.prices(step), self.timeline.drops[step])
+
+    def before_dividend(self, values: Array, step: int) -> Array:
+        """By cubics that do not overshoot at a kink. Below the first node, values are linear."""
+        from scipy.interpolate import PchipInterpolator  # slow to load
+
+        prices, after = self._prices, self.ex_dividend(step)
+        slope = (values[1] - values[0]) / (prices[1] - prices[0])
+        with np.errstate(all="ignore"):  # its slopes' harmonic mean may overflow, harmlessly
+            inside = PchipInterpolator(prices, values)(after.clip(prices[0]))
+        return inside + slope * np.minimum(after - prices[0], 0)
+
     def at_spot(self, values: Array, spot: float) -> float:
         """By the parabola through the nearest nodes."""
         middle = np.clip(np.abs(self._prices - spot).argmin(), 1, len(values) - 2)
@@ -95,6 +112,16 @@ class Mesh:
         if self._prices[middle] == spot:
             return float(values[middle])
         return float(np.polyfit(self._prices[near] / spot - 1, values[near], 2)[-1])
+
+
+def drops_on(times: Array, scenario: Scenario) -> dict[int, Drops]:
+    """Each dividend takes the nearest of these times."""
+    if (drops := scenario.dividends) is None:
+        return {}
+    paid = scenario.grid.times[drops.places]
+    places = np.rint(np.interp(paid, times[:-1], np.arange(len(times) - 1))).astype(int)
+    moved = Drops.at(len(times), places, *drops.of_step(drops.places))
+    return {int(place): moved.of_step(place) for place in moved.places}
 
 
 def _step(

@@ -95,7 +95,7 @@ def solve(problem: Problem, scenario: Scenario, fine: bool = False) -> Solution:
 def _day_changes(problem: Problem, scenario: Scenario, nodes: Nodes) -> tuple[HostArray, HostArray]:
     """The logs of each day's close and fixing over the close before, as nodes x days."""
     moves = day_moves(scenario, nodes.ends, nodes.means)
-    closes = moves.log_return - moves.previous_log_return
+    closes = moves.log_return - moves.previous_log_return + scenario.log_drops
     if problem.fixing == "close":
         return closes, closes
     ahead = scenario.grid.traded * moves.average / moves.spot * np.exp(closes)

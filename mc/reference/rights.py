@@ -12,9 +12,8 @@ SLACK = 1e-9  # of the life: a date this close to a time is on it
 class Rights(NamedTuple):
     """The terms of early exercise. With neither, the holder chooses any moment."""
 
-    dates: int | None = None  # evenly spaced
+    dates: tuple[float, ...] = ()  # as shares of the life
     level: float | None = None  # the holder exercises when the spot first reaches it
-    gone: float = 0.0  # the share of the life that has passed since the dates were spaced
 
     @property
     def any_moment(self) -> bool:
@@ -22,8 +21,7 @@ class Rights(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """The dates, as shares of the life."""
-        return even_shares(self.dates or 0, self.gone)
+        return np.array(self.dates)
 
 
 def even_shares(count: int, gone: float) -> Array:
@@ -43,6 +41,7 @@ class Timetable(NamedTuple):
     delay: Array  # the discount from an exercise to its payment
     escapes: bool  # whether the holder can exercise an instant before a hit
     level: float | None
+    hit_delay: Array = 1.0  # the discount from a hit to the payment of its rebate
 
     @classmethod
     def continuous(

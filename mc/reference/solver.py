@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 
 from mc.models.lognormal import drift_layer
 from mc.models.scenario import Scenario
-from mc.reference.pde import Mesh, Timeline
+from mc.reference.pde import Mesh, Timeline, drops_on
+from mc.reference.rights import SLACK
 from mc.reference.tree import Forward, Tree
 from mc.reference.value import Value
 from mc.validation.errors import JobError
@@ -90,7 +91,7 @@ class Problem(NamedTuple):
 def solve(problem: Problem, scenario: Scenario, solver: Solver) -> Value | None:
     """None if there is nothing to solve: the spot is past an end, or chance plays no part."""
     method = solver.method or "crank-nicolson"
-    drift = abs(scenario.growth[-1])
+    drift = abs(scenario.step_growth.sum())
     if not problem.low < scenario.spot < problem.high or scenario.deviation <= 1e-8 + drift / 1e4:
         return None
     if method == "binomial":
@@ -139,6 +140,8 @@ def _range(problem: Problem, scenario: Scenario) -> tuple[float, float]:
     """In log return."""
     reach, spot = WIDTH * scenario.deviation, scenario.spot
     low, high = scenario.trend.min() - reach, scenario.growth.max() + reach
+    if scenario.dividends:  # a fall makes each later amount a larger share, and a rise a smaller
+        low, high = low + scenario.log_drops.sum(), high - scenario.log_drops.sum()
     floor = math.log(problem.low / spot) if problem.low else low
     return min(max(low, floor), 0), max(min(high, math.log(problem.high / spot)), 0)
 
@@ -173,7 +176,9 @@ def _divided(ends: Array, count: float, fineness: int, bend: float = 1.0) -> Arr
 
 
 def _events(problem: Problem, scenario: Scenario) -> Array:
-    return scenario.grid.times[-1] * np.unique([0, *problem.dates, 1])
+    life = scenario.grid.times[-1]
+    events = np.union1d(life * np.array(problem.dates), scenario.dates)
+    return events[np.diff(events, append=math.inf) > SLACK * life]
 
 
 def _timeline(
@@ -192,13 +197,14 @@ def _timeline(
 
 
 def _on(times: Array, variance: Array, events: Array, scenario: Scenario) -> Timeline:
-    if not scenario.traits.gaussian:
+    if not scenario.between_dividends.gaussian:
         raise JobError("the PDE and the tree need a Gaussian model; simulate the job with price")
-    return Timeline(times, variance, scenario.curves, events[1:])
+    return Timeline(times, variance, scenario.curves, events[1:], drops_on(times, scenario))
 
 
 def _first_steps(problem: Problem, scenario: Scenario, method: str) -> int:
-    least = max(STEPS, min(3 * len(problem.dates), 1000))  # more than the damped ones between two
+    dates = max(len(problem.dates), len(scenario.dates))
+    least = max(STEPS, min(3 * dates, 1000))  # more than the damped ones between two
     if method != "explicit":
         return least
     timeline = _timeline(problem, scenario, least, 1)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mc.reference.pde import Mesh, Timeline
+from paths.dividends import share_kept
 from paths.portable import Array
 
 
@@ -41,6 +42,8 @@ class Forward(Mesh):
             timeline,
             spot * np.exp(timeline.curves.growth(0, timeline.times)),
         )
+        for step, drop in sorted(timeline.drops.items()):
+            self._path[step + 1 :] *= share_kept(self._path[step], drop)
 
     def prices(self, index: int) -> Array:
         return self._path[index : index + 1]
@@ -55,6 +58,9 @@ class Forward(Mesh):
     ) -> Array:
         times = self.timeline.times
         return values * math.exp(-self.timeline.curves.interest(times[step], times[step + 1]))
+
+    def before_dividend(self, values: Array, step: int) -> Array:
+        return values
 
     def at_spot(self, values: Array, spot: float) -> float:
         return float(values[0])

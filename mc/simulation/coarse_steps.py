@@ -17,11 +17,13 @@ from mc.simulation.leaps import (
     CoarseStep,
     Ends,
     LeapGenerator,
+    Payout,
     State,
     Terms,
     blank_coarse_step,
     record_hits,
 )
+from paths.dividends import Drops
 from paths.grid import GAP, Grid
 from paths.philox import Stream
 from paths.portable import Array
@@ -38,12 +40,13 @@ def plan_leaps(
     """For a lognormal price on the exchange's grid."""
     grid, side, volume = scenario.grid, plan.side, generator.rules.volume.terms
     watched = np.broadcast_to(np.logical_and(plan.watched, plan.barrier is not None), grid.steps)
-    edges = _edges(grid)
+    paid = scenario.dividends.places if scenario.dividends else np.zeros(0, int)
+    edges = _edges(grid, paid)
     firsts, deviation = edges[:-1], scenario.shape.deviation
     price_weights, variance, _ = _bridge(edges, deviation, np.ones(grid.steps))
     volume_weights, volume_variance, decay = _bridge(edges, volume.innovation, volume.memory)
-    trend = side * scenario.trend
-    top = np.maximum.reduceat(np.maximum(trend[:-1], trend[1:]) + NEAR * deviation, firsts)
+    opening, closing = side * (scenario.trend[:-1] + scenario.log_drops), side * scenario.trend[1:]
+    top = np.maximum.reduceat(np.maximum(opening, closing) + NEAR * deviation, firsts)
     top += variance + ROUNDING  # the variance allows for the average's convexity
     top = np.where(np.logical_or.reduceat(watched, firsts), top, -FAR)
     needed = _needed(grid, volume.weight, generator.rules.publication.terms.past_volume)
@@ -55,6 +58,7 @@ def plan_leaps(
         top=np.where(np.logical_or.reduceat(needed, firsts), ALWAYS, top),
         safe_product=variance * math.log(len(firsts) / MISS) / 2,
         carries=np.r_[grid.behind[firsts[1:]] > 0, False],
+        payout=_payouts(scenario, firsts),
     )
     (end_in_mean, mean_in_mean), end_in_move, window = _last_window(scenario, volume.weight)
     terms = Terms(
@@ -89,14 +93,27 @@ def plan_leaps(
         spot=scenario.spot,
         seed=generator.seed,
         sides=generator.sides,
+        dividends=len(paid),
     )
-    return leaps, window if Stream.MEAN in spec.streams else None
+    is_clear = window and not (paid >= window.opens).any()
+    return leaps, window if is_clear and Stream.MEAN in spec.streams else None
 
 
-def _edges(grid: Grid) -> Array:
-    """Each starts with any gap before it, and holds a window's steps unless its session ends."""
+def _payouts(scenario: Scenario, firsts: Array) -> Payout:
+    drops = scenario.dividends or Drops(*np.zeros((2, scenario.grid.steps)))
+    pays = np.isin(firsts, drops.places)
+    drop = Drops(drops.fraction[firsts], drops.amount[firsts] / scenario.spot)
+    rows = pays * pays[::-1].cumsum()[::-1]
+    return Payout(rows, scenario.trend[firsts], drop, scenario.log_drops[firsts])
+
+
+def _edges(grid: Grid, dividends: Array) -> Array:
+    """Each starts with any gap before it, and holds a window's steps unless its session ends.
+
+    A dividend starts one too.
+    """
     opens = ~grid.joined & np.r_[True, grid.slot[:-1] != GAP]
-    opens[0] = True
+    opens[0] = opens[dividends] = True
     starts, least = np.flatnonzero(opens), max(LEAST_STEPS, int(grid.behind.max()) + 2)
     lengths = np.diff(starts, append=grid.steps)
     pieces = np.maximum(lengths // least, 1)

@@ -43,7 +43,7 @@ class FractionalSampler(Sampler):
     def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
         """The contract's own may count on a martingale, so they are left to the control process."""
         contract, last_log_return = self.contract, outcomes[-1].reshape(-1)
-        found = at_expiry(self.scenario, last_log_return, contract.kinks)
+        found = at_expiry(self.scenario.proportional, last_log_return, contract.kinks)
         if self.control:
             state, market = (
                 self.control.state(outcomes[self.generator.outcomes :]),
@@ -62,6 +62,6 @@ class FractionalSampler(Sampler):
         return isinstance(other, FractionalSampler) and self.noise.alike(other.noise)
 
     def _places_of_the_contracts_controls(self) -> range:
-        first = len(at_expiry(self.scenario, np.zeros(1), self.contract.kinks))
+        first = len(at_expiry(self.scenario.proportional, np.zeros(1), self.contract.kinks))
         count = len(self.control._places_of_the_contracts_controls()) if self.control else 0
         return range(first, first + count)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, publication_rule, unwrapped
+from mc.contracts.base import Contract, Now, is_built_in, publication_rule, unwrapped
 from mc.contracts.daily import DailyContract, on_daily_vwaps, weighs_volume
 from mc.contracts.integers import integer_places
 from mc.contracts.rules import (
@@ -23,6 +23,7 @@ from mc.contracts.rules import (
 from mc.models.base import price_rule, volume_weighted
 from mc.models.scenario import Scenario
 from mc.models.volume import Volume
+from mc.validation.errors import JobError
 from paths.daily import daily_volume_rule, vwap_rule
 from paths.gbm import Move
 from paths.philox import MODEL_STREAMS, Normals, Shocks, Stream
@@ -168,6 +169,7 @@ class KernelSpec(NamedTuple):
                 level=news.level,
                 published=news.fresh,
                 noise=sign * z.spare,
+                factor=move.factor,
             )
 
         return observe
@@ -248,6 +250,11 @@ def plan_generator(
     check_shape(price, grid.steps, "model")
     check_shape(own, grid.steps)
     read = names_used(own.step)
+    if contract.monitoring_dates and not (grid.publishes.all() or knows_its_dates(contract, own)):
+        raise JobError(
+            "this job has steps between the contract's dates, for a dividend or up to the expiry; "
+            "let the step rule count a step only if now.published"
+        )
     if contract.monitoring == "wma" or stores:
         read = read | {"average", "volume"}
     elif on_daily_vwaps(contract):
@@ -283,6 +290,11 @@ def plan_generator(
     start = np.r_[ring_of(own).ravel(), flatten(starts)].astype(real)
     table = np.concatenate(columns, axis=1, dtype=real)
     return PathGenerator(spec, start, table, settings.seed, settings.sides, rules)
+
+
+def knows_its_dates(contract: Contract, rule: Rule) -> bool:
+    """Under discrete monitoring, a user's rule may take every step for a date."""
+    return is_built_in(contract, "rule") or "published" in names_used(rule.step)
 
 
 def _volume(contract: Contract, scenario: Scenario, volume: Volume, is_read: bool) -> Rule:

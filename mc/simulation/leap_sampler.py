@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from mc.contracts.base import is_built_in
+from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.controls import LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan
 from mc.simulation.generator import Kernel
@@ -16,7 +18,7 @@ STEPS_PER_EFFORT = 4  # most are leapt over
 
 @dataclass(frozen=True, eq=False)
 class LeapSampler(Sampler):
-    """The contract's state is followed by the rows of a `LeapNoise`."""
+    """After the contract's state come a `LeapNoise`, and the log return before each dividend."""
 
     plan: LeapPlan
     leaps: LeapGenerator
@@ -27,12 +29,26 @@ class LeapSampler(Sampler):
 
     def rows_of(self, samplers: Sequence[Self], place: int, drawn: Outcomes) -> Outcomes:
         seen, noise = self.leaps.seen_by(samplers[place].leaps, drawn)
-        return [*samplers[place].plan.state(seen), *noise]
+        before = drawn[self.leaps.outcomes - self.leaps.dividends :]
+        return [*samplers[place].plan.state(seen), *noise, *before]
 
     def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
-        noise = LeapNoise._make(flat(outcomes[self.generator.outcomes :]))
-        own = self.contract.controls(state, self.scenario)
-        return own + self.contract.leap_controls(state, self.scenario, noise, self.window)
+        contract, scenario, rows = (
+            self.contract,
+            self.scenario,
+            flat(outcomes[self.generator.outcomes :]),
+        )
+        noise, before = (
+            LeapNoise._make(rows[: len(LeapNoise._fields)]),
+            rows[len(LeapNoise._fields) :],
+        )
+        if before and isinstance(contract, CallOrPut) and is_built_in(contract, "controls"):
+            own = contract._period_controls(state, scenario, before)
+        elif scenario.traits.gaussian:
+            own = contract.controls(state, scenario)
+        else:
+            return []
+        return own + contract.leap_controls(state, scenario.proportional, noise, self.window)
 
     @property
     def effort(self) -> int:

@@ -15,13 +15,14 @@ import numpy as np
 from mc.contracts.leaps import LeapNoise, Seen
 from mc.simulation.generator import KernelSpec, PathState, PathTerms
 from paths import gbm, volume
+from paths.dividends import Drops, share_kept
 from paths.philox import Normals
-from paths.portable import Array, Real, like, portable, where
+from paths.portable import Array, Real, exp, like, log, portable, where
 from paths.rule import rebuilt
 
 FAR, ALWAYS = 1e9, 1e12  # in log price: out of any path's reach, and past even that
 NEAR, RAMP = 0.44, 0.59  # of the hedge, in a step's deviations; fitted to the WMA
-# A path's outcomes are its `Finals`, and then these rows for each barrier.
+# A path's outcomes are its `Finals`, these rows for each barrier, and a row for each dividend.
 HIT_STEP, HIT_LOG_RETURN, HEDGE, PER_BARRIER = range(4)
 
 
@@ -42,6 +43,15 @@ class Ends(NamedTuple):
     volume: Real
 
 
+class Payout(NamedTuple):
+    """A dividend at the start of a coarse step. The trend holds the forward's drop already."""
+
+    row: Real  # for the log return before it, counted from the last outcome; 0 if there is none
+    trend: Real  # before it
+    drop: Drops  # with the first spot as the unit
+    usual: Real  # the log of what the forward keeps
+
+
 class CoarseStep(NamedTuple):
     first: Real  # step
     stop: Real
@@ -50,6 +60,7 @@ class CoarseStep(NamedTuple):
     top: Real  # the furthest that the trend goes toward the barriers
     safe_product: Real  # if the gaps at its ends multiply to more, a touch is as good as impossible
     carries: Real  # whether the next one's window reaches back into it
+    payout: Payout
 
 
 class BridgeWeights(NamedTuple):
@@ -78,7 +89,16 @@ class Terms(NamedTuple):
 
 def blank_coarse_step(real: Any) -> CoarseStep:
     zero = real(0)
-    return CoarseStep(zero, zero, Ends(zero, zero), zero, zero, zero, zero)
+    return CoarseStep(
+        zero,
+        zero,
+        Ends(zero, zero),
+        zero,
+        zero,
+        zero,
+        zero,
+        Payout(zero, zero, Drops(zero, zero), zero),
+    )
 
 
 class News(NamedTuple):
@@ -97,6 +117,13 @@ def leap(ends: Ends, z: Ends, coarse: CoarseStep) -> Ends:
 
 
 @portable
+def pay(noise: Real, shift: Real, payout: Payout) -> tuple[Real, Real]:
+    """The log return before a dividend, and the path's `shift` from trend + noise after it."""
+    before = payout.trend + noise + shift
+    return before, shift + (log(share_kept(exp(before), payout.drop)) - payout.usual)
+
+
+@portable
 def _near(limit: Real, start: Real, end: Real, coarse: CoarseStep) -> Real:
     before, after = limit - coarse.top - start, limit - coarse.top - end
     return (before <= 0) | (before * after <= coarse.safe_product)
@@ -104,21 +131,29 @@ def _near(limit: Real, start: Real, end: Real, coarse: CoarseStep) -> Real:
 
 @portable
 def matters(
-    limit: Real, start: Real, end: Real, beyond: Real, coarse: CoarseStep, after: CoarseStep
+    limit: Real,
+    later_limit: Real,
+    start: Real,
+    end: Real,
+    beyond: Real,
+    coarse: CoarseStep,
+    after: CoarseStep,
 ) -> Real:
-    """Log prices are signed so that the next barrier, at `limit`, lies above."""
+    """Noise is signed so that the next barrier lies above. A dividend may move its `limit`."""
     return _near(limit, start, end, coarse) | (
-        (coarse.carries > 0) & _near(limit, end, beyond, after)
+        (coarse.carries > 0) & _near(later_limit, end, beyond, after)
     )
 
 
 @portable
-def enter(state: PathState, start: Ends, end: Ends, sign: Real, coarse: CoarseStep) -> PathState:
+def enter(
+    state: PathState, start: Ends, end: Ends, sign: Real, shift: Real, coarse: CoarseStep
+) -> PathState:
     """The state at the start of a coarse step whose steps are to be filled in."""
     price = sign * (end.price - start.price)
     rest = Ends(price, sign * (end.volume - coarse.decay * start.volume))
     return PathState(
-        gbm.State(sign * start.price),
+        gbm.State(sign * start.price + shift),
         volume.State(sign * start.volume),
         state.publication,
         State(rest, state.contract.mean, state.contract.move),
@@ -199,6 +234,7 @@ class LeapGenerator:
     spot: float
     seed: int
     sides: int
+    dividends: int = 0
 
     @cached_property
     def tables(self) -> tuple[Array, ...]:
@@ -215,7 +251,7 @@ class LeapGenerator:
 
     @property
     def outcomes(self) -> int:
-        return FINALS + PER_BARRIER * len(self.levels)
+        return FINALS + PER_BARRIER * len(self.levels) + self.dividends
 
     def alike(self, other: "LeapGenerator") -> bool:
         """Whether the two differ only in their barriers."""

@@ -12,7 +12,7 @@ from estimators import Moments
 from estimators.interval import summarise
 from mc.contracts import Contract
 from mc.contracts.account import Account, period_length
-from mc.contracts.base import unwrapped
+from mc.contracts.base import is_built_in
 from mc.contracts.daily import account_of
 from mc.contracts.exercisable import Exercisable
 from mc.contracts.integers import EXACT_IN_DOUBLE, declared_integers
@@ -92,6 +92,10 @@ class Sampler(ABC):
         """A contract's own may count on a lognormal price, so only such a model gets them."""
         if self.scenario.traits.gaussian:
             return self.contract.controls(state, self.scenario)
+        if not self.scenario.between_dividends.martingale:
+            return []
+        if (gains := self.contract._hedge_gains(state, self.scenario)) is not None:
+            return gains
         if self.scenario.traits.martingale:
             return self.contract.martingale_controls(state, self.scenario)
         return []
@@ -196,8 +200,7 @@ class Sampler(ABC):
     def users_controls(self) -> range:
         """The places, among all controls, of those whose means only the user vouches for."""
         hook = "controls" if self.scenario.traits.gaussian else "martingale_controls"
-        built_in = getattr(type(unwrapped(self.contract)), hook).__module__.startswith("mc.")
-        if built_in or self.hedged or not self.controlled:
+        if is_built_in(self.contract, hook) or self.hedged or not self.controlled:
             return range(0)
         with np.errstate(all="ignore"):  # only their number matters
             return self._places_of_the_contracts_controls()

@@ -40,8 +40,12 @@ def _not_number(value: Any) -> Any:
     return value
 
 
+def has_time_of_day(value: Any) -> bool:
+    return isinstance(value, datetime) or bool(re.search(r"\d:\d", str(value)))
+
+
 def _with_time_of_day(value: Any) -> Any:
-    if not isinstance(value, datetime) and not re.search(r"\d:\d", str(value)):
+    if not has_time_of_day(value):
         raise ValueError("must be a date with a time of day, such as 2006-04-28T16:00:00")
     return value
 
@@ -173,6 +177,10 @@ _WORDING = {
 }
 
 
+def _as_written(day: re.Match[str]) -> str:
+    return str(date(*map(int, day.groups())))
+
+
 def _explain(section: str, error: ErrorDetails) -> str:
     context = error.get("ctx", {})
     if isinstance(context.get("error"), JobError):
@@ -180,8 +188,13 @@ def _explain(section: str, error: ErrorDetails) -> str:
     key = ".".join(map(str, (section, *error["loc"]))).strip(".")
     if error["type"] == "missing":
         return f"{key} is missing; add it"
-    wording = _WORDING.get(error["type"])
-    problem = wording.format(**context) if wording else error["msg"].replace("Input should", "must")
     value = error["input"]
     shown = f'"{value}"' if isinstance(value, str) else str(value)
-    return f"{key} = {shown[:60]}: {problem}"
+    shown = re.sub(r"datetime\.date\((\d+), (\d+), (\d+)\)", _as_written, shown)
+    return f"{key} = {shown[:60]}: {problem_of(error)}"
+
+
+def problem_of(error: ErrorDetails) -> str:
+    if wording := _WORDING.get(error["type"]):
+        return wording.format(**error.get("ctx", {}))
+    return error["msg"].replace("Input should", "must")

@@ -28,11 +28,20 @@ STRETCH = 2**18  # paths x steps held at once, unless that would need too many c
 SLAB = 2**23  # samples x steps of noise with memory: it costs a whole path to draw any part
 
 
+class Last(NamedTuple):
+    """The market at the end of the step before."""
+
+    log_return: Array
+    spot: Array
+    factor: Array
+
+
 class Moment(NamedTuple):
     step: int  # 1 for the first: the index of the time at which it ends
     before: PathState  # at its start; only the market's parts move
     now: Now
     terms: PathTerms
+    last: Last
 
 
 class BackwardPaths:
@@ -60,7 +69,9 @@ class BackwardPaths:
         start = np.broadcast_to(generator.start[:, None], (len(generator.start), self.count))
         state = load(generator.spec.state, start, 0, 1)
         offsets = np.tile(np.linspace(0, self.spread, len(self.samples)), 2)
-        checkpoints = [state._replace(price=state.price._replace(noise=offsets))]
+        if self.spread:
+            state = state._replace(price=state.price._replace(noise=offsets))
+        checkpoints = [(state, Last(offsets, self.sampler.scenario.spot * np.exp(offsets), 0.0))]
         for stretch in self._stretches[:-1]:
             if time.perf_counter() > deadline:
                 return
@@ -71,15 +82,16 @@ class BackwardPaths:
                     return
                 yield moment
 
-    def _walk(self, state: Any, stretch: range) -> tuple[Any, list[Moment]]:
+    def _walk(self, checkpoint: Any, stretch: range) -> tuple[Any, list[Moment]]:
+        state, last = checkpoint
         moments, noise = [], [self._noise(stream, stretch) for stream in STEP_STREAMS]
         generator, blank = self.sampler.generator, self.sampler.generator.spec.terms
         for step, *z in zip(stretch, *noise, strict=True):
             terms = load(blank, generator.table[step], 0, 1)
             after, now = self._observe(state, Normals(*z), 1.0, terms)
-            moments.append(Moment(step + 1, state, now, terms))
-            state = after
-        return state, moments
+            moments.append(Moment(step + 1, state, now, terms, last))
+            state, last = after, Last(now.log_return, now.spot, now.factor)
+        return (state, last), moments
 
     def _noise(self, stream: int, stretch: range) -> Array:
         """Steps x paths."""

@@ -16,6 +16,7 @@ CELLS = 256
 PROXY, DELTA = 0, CELLS  # intercept and slope of what a held option has yet to pay, on the spot
 CORRECTION = 2 * CELLS  # likewise, of what the regression adds
 GAMMA, PENDING_DELTA, PENDING_GAMMA, WIDTH = (k * CELLS for k in range(4, 8))
+FACTOR, FACTOR_ROOT = WIDTH, WIDTH + CELLS  # weights on a model's factor, if it has one
 
 
 class Axis(NamedTuple):
@@ -27,7 +28,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def of(cls, option: BarrierOption, scenario: Scenario) -> "Axis":
-        drift = abs(scenario.growth[-1])
+        drift = float(np.abs(scenario.growth).max())
         spread = max(scenario.deviation, drift / 3, 1e-4)
         barrier = math.log(option.barrier / scenario.spot)
         matters = option.window[0] < option.window[1] and abs(barrier) < 4 * spread
@@ -43,11 +44,17 @@ class Axis(NamedTuple):
         return self.focus + self.width * share / (1 - np.abs(share))
 
 
+def width_of(scenario: Scenario) -> int:
+    return WIDTH + 2 * CELLS * scenario.traits.factor
+
+
 def strike_layer(option: BarrierOption, scenario: Scenario) -> float | None:
     """Where a strong drift carries the spot out of the money, exercise is decided at the start.
 
     All then happens in a thin layer at the strike. This is its width, if the spot is in it.
     """
+    if scenario.dividends:
+        return None
     layer, drifts_out = drift_layer(scenario), option.sign * scenario.trend[-1] < 0
     thin = 0 < layer < scenario.deviation / 8
     near = abs(math.log(option.strike / scenario.spot)) < 20 * layer

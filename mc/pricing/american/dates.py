@@ -13,6 +13,7 @@ from mc.pricing.american.curves import strike_layer
 from mc.pricing.american.policy import MARGIN, PolicyContract
 from mc.pricing.american.proxy import PdeProxy
 from mc.pricing.american.timetable import stale_rights, timetable
+from mc.pricing.grids import may_skip_steps
 from mc.pricing.refine import SHARE, STEP_COUNTS, on_steps, refined
 from mc.validation.errors import JobError
 
@@ -29,7 +30,8 @@ def exercise_grid(job: Job, holder: PolicyContract, scenario: Scenario) -> Exerc
     any_moment = not (terms.exercise_dates or terms.level)
     layer = strike_layer(terms.option, scenario) if any_moment else None
     if terms.life and not terms.on_exchange:
-        dates = terms.monitoring_dates or terms.exercise_dates or 1
+        given = terms.monitoring_dates or terms.exercise_dates
+        dates = given if isinstance(given, int) else 1
         count = job.schedule.steps or (dates if terms.exercise_dates else _step_count(0, dates))
         early = None if job.schedule.steps else layer
         scenario = _on_steps(job, scenario, count, early)
@@ -42,6 +44,9 @@ def exercise_grid(job: Job, holder: PolicyContract, scenario: Scenario) -> Exerc
             wanted = count * loss / (SHARE * tolerance) if not terms.level else count + 1
             count, loss = _step_count(wanted, dates), None
             scenario = _on_steps(job, scenario, count, early)
+    elif may_skip_steps(terms) and not terms.exercise_dates:
+        count = STEP_COUNTS[-1]
+        scenario = on_steps(job, scenario, count)
     _check_size(scenario, terms)
     fine, bias = refined(job, scenario, count)
     if loss is None or fine is not scenario:
@@ -79,7 +84,7 @@ def _loss(terms: CallOrPut, scenario: Scenario) -> tuple[float, float]:
         paid, stale = table.delay * scenario.discount, stale_rights(terms, scenario, table)[1:]
         value = PdeProxy(terms, scenario).value(False, parts=1)
         return value, value * float((1 - paid[1:] / paid[:-1])[stale].max(initial=0))
-    if not table.escapes:
+    if not (terms.rights and terms.rights.any_moment) or terms.on_exchange:
         return 0.0, 0.0
     proxy = PdeProxy(terms, scenario)
     value = proxy.value(True)

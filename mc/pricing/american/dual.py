@@ -42,7 +42,7 @@ def gap(
 
 
 def _gaps(holder: PolicyContract, paths: BackwardPaths, deadline: float) -> Array | None:
-    kind, curves = holder.kind, holder.policy.curves
+    kind, curves = holder.kind(paths.sampler.scenario), holder.policy.curves
     perfect_foresight, follower, pending = np.zeros((3, paths.count))
     reached = None
     for moment in paths.backward(deadline):
@@ -70,14 +70,13 @@ def _valued(
     holder: PolicyContract, paths: BackwardPaths, moment: Moment, now: Now, terms: steps.Terms
 ) -> tuple[Array, Array]:
     """What the policy takes a held option to be worth in this step, and its hedge's gain."""
-    kind, curves, scenario = holder.kind, holder.policy.curves, paths.sampler.scenario
+    curves, scenario = holder.policy.curves, paths.sampler.scenario
+    kind = holder.kind(scenario)
     offer, continuation = (
         kind.offer(last_level(moment), now, terms),
         kind.continuation(now, terms, curves[moment.step]),
     )
-    growth = np.exp(scenario.growth[moment.step - 1])
-    stock = scenario.spot * np.exp(now.previous_log_return) / growth
-    gain = hedge_gain(now, terms, growth, curves[moment.step - 1], stock)
+    gain = hedge_gain(moment, now, curves[moment.step - 1], scenario)
     return worth(offer, terms, np.maximum(best(offer), continuation)), gain
 
 

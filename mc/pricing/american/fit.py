@@ -7,12 +7,14 @@ import numpy as np
 from estimators.regression import least_squares
 from mc.contracts.base import Now
 from mc.models.scenario import Scenario
+from mc.models.traits import is_brownian
 from mc.pricing.american import steps
 from mc.pricing.american.backward import BackwardPaths, Moment
 from mc.pricing.american.curves import (
     CELLS,
     CORRECTION,
     DELTA,
+    FACTOR,
     GAMMA,
     PROXY,
     line,
@@ -20,6 +22,7 @@ from mc.pricing.american.curves import (
     locate,
     read,
 )
+from mc.pricing.american.hedge import moves
 from mc.pricing.american.policy import PolicyContract
 from mc.simulation.sampler import Sampler
 from paths.portable import Array
@@ -27,28 +30,31 @@ from paths.portable import Array
 # Knots of the regression's spline, in standard deviations:
 BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, about its mean
 NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
+MONEY = np.array([-1.0, -0.4, 0.0, 0.3, 0.6, 1.0, 1.5, 2.2])  # of the life left, into the money
 
 
 def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float) -> int:
     """Correct the holder's policy in place. Returns how many steps the deadline left undone."""
-    scenario, kind, policy = sampler.scenario, holder.kind, holder.policy
+    scenario, policy = sampler.scenario, holder.policy
+    kind = holder.kind(scenario)
     paths = BackwardPaths(sampler, pairs, _spread(holder, scenario))
-    flows, patient, later = np.zeros(paths.count), np.zeros(paths.count), None
+    flows, patient = np.zeros(paths.count), np.zeros(paths.count)
+    later: Moment | None = None
     undone = scenario.grid.steps
     for moment in paths.backward(deadline):
         index, now, curves = moment.step, moment.now, policy.curves[moment.step]
         terms = moment.terms.contract
         offer = kind.offer(last_level(moment), now, terms)
         if later:
-            if scenario.traits.martingale:  # only then does a hedge cost nothing
-                flows -= hedge_gain(*later, curves, now.spot * terms.hedge.shrink)
+            if scenario.between_dividends.martingale:  # only then does a hedge cost nothing
+                flows -= hedge_gain(later, later.now, curves, scenario)
             alive = np.flatnonzero(offer.hit * terms.pay.knocks_out < 1)
             _regress(holder, paths, index, _some(now, alive), terms, flows[alive])
             terms = with_weights(terms, policy.weights[index])
         exercised = steps.exercises(best(offer), kind.continuation(now, terms, curves), terms)
         flows = worth(offer, terms, flows + exercised * (best(offer) - flows))
         patient = worth(offer, terms, patient if later else best(offer))
-        later = now, terms, np.exp(scenario.growth[index - 1])
+        later = moment
         undone = index - 1
     if undone:
         return undone
@@ -73,11 +79,12 @@ def worth(offer: steps.Offer, terms: steps.Terms, spared: Array) -> Array:
     return spared + terms.pay.knocks_out * offer.hit * (on_hit - spared)
 
 
-def hedge_gain(now: Now, terms: steps.Terms, growth: float, curves: Array, stock: Array) -> Array:
-    """Over a step, of the hedge that the curves of its start set for a held option."""
-    cell = locate(now.previous_log_return, terms.axis)
-    rise, swing = steps.moves(stock, now, terms.hedge)
-    return read(curves, DELTA, cell) * growth * rise + read(curves, GAMMA, cell) * swing
+def hedge_gain(moment: Moment, now: Now, curves: Array, scenario: Scenario) -> Array:
+    """Over a step that ends as `now`, of the hedge that the curves of its start set."""
+    terms, last = moment.terms.contract, moment.last
+    cell, growth = locate(last.log_return, terms.axis), np.exp(scenario.growth[moment.step - 1])
+    rise, swing, shift = moves(last.spot, last.factor, now, terms.hedge)
+    return read(curves, DELTA, cell) * growth * rise + read(curves, GAMMA, cell) * (swing + shift)
 
 
 def with_weights(terms: steps.Terms, weights: Array) -> steps.Terms:
@@ -89,15 +96,15 @@ def _spread(holder: PolicyContract, scenario: Scenario) -> float:
 
     That is harmless only if a path's future does not depend on how it came.
     """
+    if not is_brownian(scenario.traits):
+        return 0.0
     option = holder.terms.option
     short = option.sign * math.log(option.strike / scenario.spot)
-    return (
-        0.0 if scenario.memory else option.sign * min(max(1.5 * short, 0), 6 * scenario.deviation)
-    )
+    return option.sign * min(max(1.5 * short, 0), 6 * scenario.deviation)
 
 
 def _some(now: Now, chosen: Array) -> Now:
-    wanted = "log_return", "spot", "level", "average", "volume"
+    wanted = "log_return", "spot", "level", "average", "volume", "factor"
     return now._replace(**{k: v[chosen] for k in wanted if np.ndim(v := getattr(now, k))})
 
 
@@ -109,21 +116,34 @@ def _regress(
     terms: steps.Terms,
     flows: Array,
 ) -> None:
-    """What the flows add to the proxy: a linear spline in the spot, and ramps in the WMAs."""
+    """What the flows add to the proxy: a spline in the spot, ramps in the WMAs, and a factor."""
     policy, scenario, on_wma = holder.policy, paths.sampler.scenario, holder.monitoring == "wma"
     curves, cell = policy.curves[index], locate(now.log_return, policy.axis)
     proxy, prices = line(curves, PROXY, cell, now.spot), scenario.spot * np.exp(policy.axis.nodes())
     knots = _knots(holder, scenario, index, paths.spread)
-    # Each sample lies between two knots, and has a share in both.
-    span = np.clip(np.searchsorted(knots, np.arange(CELLS), "right") - 1, 0, len(knots) - 2)[cell]
-    share = np.clip((now.spot - prices[knots][span]) / np.diff(prices[knots])[span], 0, 1)
-    basis, chosen = np.zeros((len(knots) + on_wma * steps.LAGS, len(cell))), np.arange(len(cell))
-    basis[span, chosen], basis[span + 1, chosen] = 1 - share, share
-    if on_wma:
-        basis[len(knots) :] = steps.lags(now, terms, proxy)
-    heights, weights = np.split(least_squares(basis, flows - proxy), [len(knots)])
+    groups = [
+        _hats(knots, prices, cell, now.spot),
+        np.array(steps.lags(now, terms, proxy)) if on_wma else np.zeros((0, len(cell))),
+    ]
+    fewer = np.union1d(knots[::2], knots[-1])
+    if scenario.traits.factor:
+        hats = _hats(fewer, prices, cell, now.spot)
+        groups += [hats * term for term in steps.factor_terms(now)]
+    found = least_squares(np.concatenate(groups), flows - proxy)
+    heights, weights, *slopes = np.split(found, np.cumsum([len(each) for each in groups[:-1]]))
     policy.weights[index, : len(weights)] = weights
     curves[CORRECTION:GAMMA] = lines(prices, np.interp(prices, prices[knots], heights))
+    middles = (prices[1:] + prices[:-1]) / 2
+    curves[FACTOR:] = np.ravel([np.interp(middles, prices[fewer], each) for each in slopes])
+
+
+def _hats(knots: Array, prices: Array, cell: Array, spot: Array) -> Array:
+    """Knots x samples. Each sample lies between two knots, and has a share in both."""
+    span = np.clip(np.searchsorted(knots, np.arange(CELLS), "right") - 1, 0, len(knots) - 2)[cell]
+    share = np.clip((spot - prices[knots][span]) / np.diff(prices[knots])[span], 0, 1)
+    basis, chosen = np.zeros((len(knots), len(cell))), np.arange(len(cell))
+    basis[span, chosen], basis[span + 1, chosen] = 1 - share, share
+    return basis
 
 
 def _knots(holder: PolicyContract, scenario: Scenario, index: int, spread: float) -> Array:
@@ -137,5 +157,8 @@ def _knots(holder: PolicyContract, scenario: Scenario, index: int, spread: float
         strike, barrier = np.log(np.array([option.strike, option.barrier]) / scenario.spot)
         near = strike + left * np.array([-1.5, 0, 1.5]), barrier + option.side * move * NEAR
         marks = np.concatenate([marks, *near])
+    if not scenario.between_dividends.gaussian:  # the proxy is then some way off
+        left = (scenario.variance[-1] - scenario.variance[index]) ** 0.5
+        marks = np.r_[marks, math.log(option.strike / scenario.spot) + option.sign * left * MONEY]
     cells = locate(marks, axis)
     return np.unique([*cells, cells.max() + 1])

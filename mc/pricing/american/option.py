@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators import Estimate
+from mc.contracts.base import reference_value
 from mc.contracts.call_or_put import CallOrPut
 from mc.jobs.job import Job
 from mc.jobs.result import Boundary, EarlyExercise, Result, Status
 from mc.models.scenario import Scenario
+from mc.models.traits import is_brownian
 from mc.pricing.american import dual
 from mc.pricing.american.backward import FIT
 from mc.pricing.american.boundary import boundary
@@ -29,7 +31,7 @@ from mc.simulation.sampler import Sampler
 from paths import normals
 from paths.volume import volume_rule
 
-# Paths for the fit. Beside the proxy, only a WMA or a path's memory leave much to learn.
+# Paths for the fit. Beside the proxy, only a WMA or another model leave much to learn.
 FIT_PATHS, MORE_FIT_PATHS, FIT_STEPS = 2**11, 2**13, 2**26
 UNFITTED = 0.25  # of a step's move: about the most that the proxy alone leaves to a fit
 REFIT = 2**50  # path numbers between two fits that must be independent
@@ -57,7 +59,7 @@ class American:
         self._fit_paths, self.cut_short = 0, False
         self.notes: list[str] = []
         scenario = self.scenario
-        european = terms.european().reference(scenario)
+        european = reference_value(terms.european(), scenario)
         exact = european and not european.approximation
         self._european = max(0.0, european.price) if european and exact else None
         proxy, volume = PdeProxy(terms, scenario), self._asked.volume
@@ -91,7 +93,10 @@ class American:
     def shortfall(self, price: float) -> float:
         """What a fit that was cut short may have lost. On the spot, the proxy needs no fit."""
         scenario = self.scenario
-        if not (self.cut_short and (self._holder.monitoring == "wma" or scenario.memory)):
+        if not (
+            self.cut_short
+            and (self._holder.monitoring == "wma" or not is_brownian(scenario.between_dividends))
+        ):
             return 0.0
         return min(UNFITTED * scenario.spot * math.sqrt(scenario.step_variance.max()), abs(price))
 
@@ -109,7 +114,11 @@ class American:
                 run = replace(run, std_error=error)
                 run = _at_least(run, other.price, other.ci_low, other.ci_high)
         gap = None
-        if self._asked.simulation.upper_bound and run.converged and self.scenario.traits.martingale:
+        if (
+            self._asked.simulation.upper_bound
+            and run.converged
+            and self.scenario.between_dividends.martingale
+        ):
             run, gap = self._with_gap(run, aim)
         found = EarlyExercise(
             interval_of="constant policy" if self._constant else "lower bound",
@@ -148,10 +157,10 @@ class American:
 
     def _fit(self, draw: int, deadline: float) -> None:
         scenario: Scenario = self.scenario
-        wanted = (
-            MORE_FIT_PATHS if scenario.memory or self._holder.monitoring == "wma" else FIT_PATHS
-        )
-        usual = min(wanted * (4 if scenario.memory else 1), FIT_STEPS // scenario.grid.steps)
+        wanted = MORE_FIT_PATHS if self._holder.monitoring == "wma" else FIT_PATHS
+        if not is_brownian(scenario.between_dividends):
+            wanted = 4 * MORE_FIT_PATHS
+        usual = min(wanted, FIT_STEPS // scenario.grid.steps)
         pairs = -(-(self._asked.simulation.fit_paths or usual) // 2)
         self._fit_paths = 2 * pairs
         first = FIT + draw * REFIT

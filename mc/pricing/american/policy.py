@@ -2,27 +2,30 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mc.contracts.base import StockLike, counted_dates
+from mc.contracts.base import Contract, StockLike, Wrapper
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.watch import Bridge
 from mc.models.scenario import Scenario
+from mc.models.traits import jumps
 from mc.pricing.american import steps
 from mc.pricing.american.curves import (
     CELLS,
     CORRECTION,
     DELTA,
+    FACTOR,
     GAMMA,
     PENDING_DELTA,
     PENDING_GAMMA,
-    WIDTH,
     Axis,
     locate,
     read,
+    width_of,
 )
+from mc.pricing.american.hedge import hedge_of
 from mc.pricing.american.timetable import stale_rights, timetable
 from mc.reference.induction import at_start
 from mc.reference.rights import Timetable
@@ -43,7 +46,10 @@ class Policy(NamedTuple):
     def blank(cls, scenario: Scenario) -> "Policy":
         """It never exercises early by choice, and has no hedge."""
         rows = scenario.grid.steps + 1
-        curves, weights = np.zeros((rows, WIDTH), np.float32), np.zeros((rows, steps.LAGS))
+        curves, weights = (
+            np.zeros((rows, width_of(scenario)), np.float32),
+            np.zeros((rows, steps.LAGS)),
+        )
         policy = cls(Axis(0.0, 1.0, 1.0), curves, weights)
         policy.never_exercise()
         return policy
@@ -52,7 +58,7 @@ class Policy(NamedTuple):
         """Take over what a fit has learnt on the same steps, from the same spot."""
         nodes = self.axis.nodes()
         cells = locate((nodes[1:] + nodes[:-1]) / 2, other.axis)
-        for curve in (CORRECTION, CORRECTION + CELLS):
+        for curve in (CORRECTION, CORRECTION + CELLS, *range(FACTOR, self.curves.shape[1], CELLS)):
             self.curves[:, curve : curve + CELLS] = other.curves[:, curve + cells]
         self.weights[:] = other.weights
 
@@ -68,7 +74,7 @@ class Kind(NamedTuple):
     continuation: Callable[..., Array]
 
 
-class PolicyContract(StockLike):
+class PolicyContract(StockLike, Wrapper):
     default_steps: ClassVar[int] = 1
 
     terms: CallOrPut
@@ -76,20 +82,26 @@ class PolicyContract(StockLike):
     policy: Any = None
 
     @classmethod
-    def of(cls, terms: CallOrPut) -> "PolicyContract":
+    def of(cls, terms: Contract, **keys: Any) -> Self:
+        assert isinstance(terms, CallOrPut)
         monitoring = "wma" if terms.monitoring == "wma" else "continuous"
-        return cls(terms=terms, maturity=terms.maturity, expiry=terms.expiry, monitoring=monitoring)
+        return cls(
+            terms=terms, maturity=terms.maturity, expiry=terms.expiry, monitoring=monitoring, **keys
+        )
 
-    @property
-    def kind(self) -> Kind:
+    def kind(self, scenario: Scenario) -> Kind:
         terms = self.terms
-        if terms.monitoring == "wma":
-            return Kind(steps.on_wma, steps.wma_offer, steps.wma_continuation)
         if terms.level:
             return Kind(steps.at_level, steps.bridge_offer, steps.spot_continuation)
-        if terms.monitoring == "continuous" and terms.hit_name:
-            return Kind(steps.on_bridge, steps.bridge_offer, steps.spot_continuation)
-        return Kind(steps.on_dates, steps.look_offer, steps.spot_continuation)
+        offer: Callable[..., steps.Offer] = steps.look_offer
+        continuation: Callable[..., Array] = steps.spot_continuation
+        if terms.monitoring == "wma":
+            offer, continuation = steps.wma_offer, steps.wma_continuation
+        elif terms.monitoring == "continuous" and terms.hit_name:
+            offer = steps.bridge_offer
+        if scenario.traits.factor:
+            continuation = steps.seeing_the_factor(continuation)
+        return Kind(steps.choosing(offer, continuation), offer, continuation)
 
     @property
     def free_grid(self) -> bool:
@@ -100,7 +112,10 @@ class PolicyContract(StockLike):
         return self.terms.kinks
 
     def grid_dates(self) -> tuple[float, ...]:
-        return *self.terms.grid_dates(), *counted_dates(self.terms).tolist()
+        return self.terms.grid_dates()
+
+    def bridges(self, scenario: Scenario) -> bool:
+        return self.kind(scenario).offer is steps.bridge_offer
 
     def rule(self, scenario: Scenario) -> Rule:
         policy, table = self.policy or Policy.blank(scenario), timetable(self.terms, scenario)
@@ -116,7 +131,8 @@ class PolicyContract(StockLike):
                 barrier=option.barrier,
                 looks=(table.looks & ~table.watched)[1:],
                 knocks_out=not option.knock_in,
-                at_hit=at_hit + level.on_entry * level.delay * option.intrinsic(option.barrier),
+                at_hit=at_hit * table.hit_delay[1:]
+                + level.on_entry * level.delay * option.intrinsic(option.barrier),
                 later=0.0 if option.knock_in else (option.rebate - at_hit) * paid[-1],
                 fresh=fresh[1:],
                 stale=(paid * stale)[1:],
@@ -128,11 +144,11 @@ class PolicyContract(StockLike):
             axis=policy.axis,
             margin=np.r_[np.full(scenario.grid.steps - 1, MARGIN * option.strike), 0],
             outlook=self._outlook(scenario, paid * stale, paid * table.exercise, policy),
-            hedge=steps.Hedge(
-                np.diff(scenario.trend), scenario.step_variance, np.exp(-scenario.growth[1:])
-            ),
+            hedge=hedge_of(scenario, swings=not jumps(scenario.traits)),
         )
-        return Rule(self.kind.step, self._start(scenario, table, policy), terms, policy.curves[1:])
+        return Rule(
+            self.kind(scenario).step, self._start(scenario, table, policy), terms, policy.curves[1:]
+        )
 
     def payoff(self, state: steps.State, scenario: Scenario) -> Array:
         return state.paid + state.pending * self.terms.option.rebate * scenario.settlement_discount
@@ -145,6 +161,9 @@ class PolicyContract(StockLike):
         stop = np.where(state.ended > 0, state.ended, scenario.grid.steps)
         european = self.terms.option.stopped(scenario, stop, state.log_return)
         return [state.delta_gain, state.gamma_gain, *european]
+
+    def _hedge_gains(self, state: steps.State, scenario: Scenario) -> list[Array]:
+        return [state.delta_gain, state.gamma_gain]
 
     def tail(self, state: steps.State, scenario: Scenario) -> Array | None:
         return state.delta_gain if scenario.traits.martingale else None
@@ -198,7 +217,8 @@ class PolicyContract(StockLike):
             paid=paid,
             hit=hit,
             exercised=0,
-            stock=spot,
+            spot=spot,
+            factor=0,
             delta=delta,
             gamma=gamma,
             delta_gain=0,
@@ -217,6 +237,7 @@ class PolicyContract(StockLike):
             same_side=same_side,
             barrier_first=watched * (same_side and beyond),
             on_entry=watched * (same_side and option.knock_in and not beyond),
+            jumps=jumps(scenario.traits),
         )
 
     def _outlook(

@@ -12,8 +12,9 @@ from itertools import islice
 import numpy as np
 
 from mc.contracts.call_or_put import CallOrPut
+from mc.models.day_law import nearest_brownian
 from mc.models.scenario import Scenario
-from mc.pricing.american.curves import Axis, bends, lines
+from mc.pricing.american.curves import WIDTH, Axis, bends, lines, width_of
 from mc.pricing.american.timetable import timetable
 from mc.reference.induction import at_start, induce
 from mc.reference.pde import Mesh, Timeline
@@ -24,24 +25,32 @@ TIME_STEPS = 400  # at least
 
 class PdeProxy:
     def __init__(self, contract: CallOrPut, scenario: Scenario) -> None:
-        option, self.scenario, self.table = contract.option, scenario, timetable(contract, scenario)
+        option, self.table = contract.option, timetable(contract, scenario)
+        self.scenario = scenario if scenario.memory else nearest_brownian(scenario)
         escape = float(option.intrinsic(option.barrier)) * (not option.knock_in)
-        if contract.monitoring == "wma" and not contract.exercise_dates and escape > option.rebate:
+        any_moment = contract.rights and contract.rights.any_moment
+        if contract.monitoring == "wma" and any_moment and escape > option.rebate:
             # The holder sees a hit coming, and takes the WMA before it.
             option = option._replace(rebate=escape, paid_at_hit=True)
         self.option = option
         self.axis = Axis.of(option, scenario)
         self.prices = scenario.spot * np.exp(self.axis.nodes())
+        self._width = width_of(scenario)
         self._parts = math.ceil(TIME_STEPS / scenario.grid.steps)
+
+    def values(self) -> Array:
+        """Of the option as held and of a pending knock-in, in today's money: times x nodes."""
+        rows = islice(self._induce(self._parts, False)[1], 0, None, self._parts)
+        values = np.array(list(rows))[::-1] * self.scenario.discount[:, None, None]
+        return values.transpose(1, 0, 2)
 
     def curves(self) -> Array:
         """A row for each time, laid out as `curves.py` says, with no correction yet."""
-        rows = islice(self._induce(self._parts, False)[1], 0, None, self._parts)
-        values = np.array(list(rows))[::-1] * self.scenario.discount[:, None, None]
-        (held, pending), prices = values.transpose(1, 0, 2), self.prices
+        (held, pending), prices = self.values(), self.prices
         proxy, deltas = lines(prices, held), np.diff(pending) / np.diff(prices)
         parts = proxy, 0 * proxy, bends(prices, held), deltas, bends(prices, pending)
-        curves = np.concatenate(parts, axis=1, dtype=np.float32)
+        blank = np.zeros((len(held), self._width - WIDTH))
+        curves = np.concatenate([*parts, blank], axis=1, dtype=np.float32)
         curves[np.abs(curves) < 1e-25] = 0  # numbers near underflow are slow
         return curves
 
@@ -59,12 +68,15 @@ class PdeProxy:
             np.interp(places / parts, np.arange(steps + 1), x)
             for x in (scenario.grid.times, scenario.variance)
         )
-        timeline = Timeline(times, np.diff(variance), scenario.curves, ())
+        paid = scenario.dividends
+        drops = {int(x) * parts: paid.of_step(x) for x in paid.places} if paid else {}
+        timeline = Timeline(times, np.diff(variance), scenario.curves, (), drops)
         finer = table._replace(
             watched=table.watched[step],
             looks=np.where(on_grid, table.looks[step], table.watched[step]),
             exercise=table.exercise[step] & on_grid,
             delay=table.delay[step],
+            hit_delay=table.hit_delay[step],
         )
         mesh = Mesh(self.prices, timeline, "implicit")  # it never rings, so its hedges are smooth
         return mesh, induce(self.option, mesh, finer, between)

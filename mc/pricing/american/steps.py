@@ -4,6 +4,8 @@ A path carries two shares: of the option as held, and of a knock-in that is stil
 continuous monitoring they are probabilities, and otherwise 0 or 1. Money is today's.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from mc.contracts.base import Now
@@ -11,6 +13,8 @@ from mc.contracts.watch import Bridge, gaps
 from mc.pricing.american.curves import (
     CORRECTION,
     DELTA,
+    FACTOR,
+    FACTOR_ROOT,
     GAMMA,
     PENDING_DELTA,
     PENDING_GAMMA,
@@ -20,8 +24,9 @@ from mc.pricing.american.curves import (
     locate,
     read,
 )
+from mc.pricing.american.hedge import Hedge, moves
 from paths.bridge import crossing, hit_discount
-from paths.portable import Array, Real, exp, larger, like, portable, where
+from paths.portable import Array, Real, exp, larger, like, portable, sqrt, where
 
 GONE = 1e-8  # a share that is not worth following
 LAGS = 6  # features of the WMA in the regression
@@ -52,6 +57,7 @@ class Level(NamedTuple):
     same_side: Real  # as the barrier
     barrier_first: Real
     on_entry: Real  # what a knock-in pays at once, if the barrier lies past the level
+    jumps: Real  # whether the price can pass the level without a touch
 
 
 class Outlook(NamedTuple):
@@ -64,12 +70,6 @@ class Outlook(NamedTuple):
     volume: Real
     per_move: Real  # 1 / the price's usual move in a step
     weights: tuple[Real, ...]
-
-
-class Hedge(NamedTuple):
-    drift: Real
-    square: Real  # the shock's mean square
-    shrink: Real  # 1 / the forward's growth
 
 
 class Terms(NamedTuple):
@@ -91,7 +91,8 @@ class State(NamedTuple):
     paid: Real
     hit: Real
     exercised: Real
-    stock: Real  # spot / the forward's growth
+    spot: Real
+    factor: Real
     delta: Real  # the hedges for the next step
     gamma: Real
     delta_gain: Real
@@ -153,10 +154,12 @@ def bridge_offer(last: Real, now: Now, terms: Terms) -> Offer:
     start, end = gaps(now, bridge)
     unit = bridge.discount * hit_discount(start, end, now.variance, bridge.interest, now.noise)
     watched = bridge.watched > 0
+    # A dividend that crosses the barrier leaves no time to exercise.
+    escape = like(start, start > 0) * pay.escape * intrinsic(pay.barrier, pay) * unit
     return Offer(
         where(watched, crossing(start, end, now.variance), offer.hit),
         where(watched, pay.at_hit * unit + pay.later, offer.rebate),
-        where(watched, pay.escape * intrinsic(pay.barrier, pay) * unit, offer.escape),
+        where(watched, escape, offer.escape),
         offer.stale,
         offer.fresh,
     )
@@ -204,10 +207,19 @@ def exercises(offered: Real, continuation: Real, terms: Terms) -> Real:
 
 
 @portable
-def moves(stock: Real, now: Now, hedge: Hedge) -> tuple[Real, Real]:
-    """What a unit of delta and of gamma gain in the step. Both have mean zero."""
-    shock = now.log_return - now.previous_log_return - hedge.drift
-    return now.spot * hedge.shrink - stock, shock * shock - hedge.square
+def factor_terms(now: Now) -> tuple[Real, Real]:
+    one = like(now.spot, 1)
+    return now.factor, sqrt(larger(now.factor + one, like(one, 0))) - one
+
+
+@cache
+def seeing_the_factor(continuation: Callable[..., Real]) -> Callable[..., Real]:
+    def with_factor(now: Now, terms: Terms, curves: Array) -> Real:
+        cell, (factor, root) = locate(now.log_return, terms.axis), factor_terms(now)
+        added = read(curves, FACTOR, cell) * factor + read(curves, FACTOR_ROOT, cell) * root
+        return continuation(now, terms, curves) + added
+
+    return portable(with_factor)
 
 
 @portable
@@ -234,7 +246,8 @@ def _choose(
     new = flow.entered * exercises(offer.fresh, continuation, terms)
     held, pending = (flow.held - old) + (flow.entered - new), flow.pending
     early = old * larger(terms.pay.early, like(old, offer.stale > offer.fresh))
-    cell, (rise, swing) = locate(now.log_return, terms.axis), moves(state.stock, now, terms.hedge)
+    cell = locate(now.log_return, terms.axis)
+    rise, swing, shift = moves(state.spot, state.factor, now, terms.hedge)
     delta = held * read(curves, DELTA, cell) + pending * read(curves, PENDING_DELTA, cell)
     return State(
         where(held + pending < like(held, GONE), now.step, state.ended),
@@ -245,33 +258,28 @@ def _choose(
         state.paid + flow.paid + old * best + new * offer.fresh,
         state.hit + flow.hit,
         state.exercised + flow.exercised + early + new * terms.pay.early,
-        now.spot * terms.hedge.shrink,
+        now.spot,
+        now.factor,
         delta / terms.hedge.shrink,
         held * read(curves, GAMMA, cell) + pending * read(curves, PENDING_GAMMA, cell),
         state.delta_gain + state.delta * rise,
-        state.gamma_gain + state.gamma * swing,
+        state.gamma_gain + state.gamma * (swing + shift),
     )
 
 
-@portable
-def on_dates(state: State, now: Now, terms: Terms, curves: Array) -> State:
-    offer, continuation = look_offer(state.level, now, terms), spot_continuation(now, terms, curves)
-    return _choose(state, now, terms, curves, offer, _barrier(state, terms, offer), continuation)
+@cache
+def choosing(
+    offer_of: Callable[..., Offer], continuation_of: Callable[..., Real]
+) -> Callable[..., State]:
+    """The step of a holder who weighs each offer against the value of waiting."""
 
+    def step(state: State, now: Now, terms: Terms, curves: Array) -> State:
+        offer, continuation = offer_of(state.level, now, terms), continuation_of(now, terms, curves)
+        return _choose(
+            state, now, terms, curves, offer, _barrier(state, terms, offer), continuation
+        )
 
-@portable
-def on_wma(state: State, now: Now, terms: Terms, curves: Array) -> State:
-    offer, continuation = wma_offer(state.level, now, terms), wma_continuation(now, terms, curves)
-    return _choose(state, now, terms, curves, offer, _barrier(state, terms, offer), continuation)
-
-
-@portable
-def on_bridge(state: State, now: Now, terms: Terms, curves: Array) -> State:
-    offer, continuation = (
-        bridge_offer(state.level, now, terms),
-        spot_continuation(now, terms, curves),
-    )
-    return _choose(state, now, terms, curves, offer, _barrier(state, terms, offer), continuation)
+    return portable(step)
 
 
 @portable
@@ -285,6 +293,8 @@ def at_level(state: State, now: Now, terms: Terms, curves: Array) -> State:
         start > 0, level.amount, intrinsic(level.spot * exp(now.previous_log_return), terms.pay)
     )
     amount *= unit * hit_discount(start, end, now.variance, level.bridge.interest, now.noise)
+    jumped = level.delay * now.discount * terms.pay.sign * (now.spot - terms.pay.strike)
+    amount = where(level.jumps > 0, jumped, amount)
     # On one side, the farther touch implies the nearer. On opposite sides, both are too unlikely.
     both = where(level.same_side > 0, -larger(-reached, -offer.hit), reached * offer.hit)
     out, after_hit = terms.pay.knocks_out, level.barrier_first * both

@@ -2,27 +2,32 @@
 
 import numpy as np
 
-from mc.contracts.base import share_gone
+from mc.contracts.base import shares_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.models.scenario import Scenario
-from mc.reference.rights import Timetable, even_shares, on_dates
+from mc.models.traits import jumps
+from mc.reference.rights import Timetable, on_dates
 from paths.portable import Array
 
 
 def timetable(contract: CallOrPut, scenario: Scenario) -> Timetable:
     grid, rights = scenario.grid, contract.rights
-    assert rights
     delay = np.exp(-scenario.curves.interest(grid.times, grid.settles))
     table = Timetable.continuous(grid.times, contract.option.window, rights, delay)
+    escapes = table.escapes and not jumps(scenario.traits)
+    table = table._replace(escapes=escapes, hit_delay=scenario.hit_delay(grid.times))
     never = np.zeros_like(table.watched)
     if contract.monitoring_dates:
-        dates = on_dates(grid.times, even_shares(contract.monitoring_dates, share_gone(contract)))
+        dates = on_dates(grid.times, shares_of(contract, "monitoring"))
         return table._replace(watched=never, looks=table.looks & dates)
     if not contract.on_exchange:
         return table
     published = np.r_[False, grid.publishes]
-    exercise = on_dates(grid.times, rights.shares, published) if rights.dates else published
-    return Timetable(never, table.looks & published, exercise, delay, False, None)
+    exercise = published if rights else table.exercise
+    if rights and rights.dates:
+        exercise = on_dates(grid.times, rights.shares, np.r_[0 in rights.dates, grid.publishes])
+    looks = table.looks & published
+    return table._replace(watched=never, looks=looks, exercise=exercise, escapes=False, level=None)
 
 
 def stale_rights(contract: CallOrPut, scenario: Scenario, table: Timetable) -> Array:
