@@ -54,6 +54,20 @@ def wide_vectors(context: Any) -> Any:
 
 
 @intrinsic
+def vector_lookups(context: Any) -> Any:
+    """Let the calling kernel gather. On AMD's CPUs, LLVM would otherwise look up lane by lane,
+    and then also work out lane by lane all that an index depends on.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if binding.get_host_cpu_name().startswith("znver"):
+            set.add(builder.function.attributes, '"tune-cpu"="skylake"')
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
 def _bitcast(context: Any, x: Any, to: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.special import gammainccinv, gammaincinv, log_ndtr, ndtr, poch
+from scipy.special import gammainccinv, gammaincinv, gammaln, log_ndtr, ndtr, poch
 
 from paths.gbm import Move, Prices, check_market, walked
 from paths.grid import Grid
@@ -91,6 +91,23 @@ def compensator(volatility: float, theta: float, nu: float) -> float:
     """The yearly drift that makes the mean price the forward."""
     nu = max(nu, LEAST_NU)
     return math.log1p(-nu * (theta + volatility**2 / 2)) / nu
+
+
+def jump_distribution(
+    sizes: Array, years: float, volatility: float, theta: float, nu: float
+) -> Array:
+    """The chances that theta G + volatility W(G) lies below these sizes, which are clear of 0."""
+    if (shape := years / nu) < 1e-12:
+        return 1.0 * (sizes > 0)
+    low, high = max(gammaincinv(shape, 1e-14), 1e-14), gammainccinv(shape + 1, 1e-14)
+    logs, step = np.linspace(math.log(low), math.log(high), 250, retstep=True)
+    exponents = shape * logs - np.exp(logs)
+    weights = np.exp(exponents - exponents.max())
+    # Below the first node, the clock as good as stands still.
+    weights *= step * math.exp(exponents.max() - gammaln(shape)) if shape < 5 else 1 / weights.sum()
+    clock = nu * np.exp(logs)[:, None]
+    moved = weights @ ndtr((sizes - theta * clock) / (volatility * np.sqrt(clock)))
+    return moved + (1 - weights.sum()) * (sizes > 0)
 
 
 @lru_cache(maxsize=1024)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mc.backends.tuples import load, onward, store
 from mc.simulation.generator import KernelSpec
-from paths.cpu import compiled, wide_vectors
+from paths.cpu import compiled, vector_lookups, wide_vectors
 from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
 from paths.rule import flatten
@@ -86,6 +86,7 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
     advance, streams, ended = spec.advance(), spec.streams, spec.ended_row
     real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
     blank_noise = Normals._make([real(0)] * len(STEP_STREAMS))
+    looks_up = spec.curves > 0
     width, depth = len(flatten(blank_state)), len(blank_noise)
     columns, kept_rows, fields = len(flatten(blank_terms)), spec.kept_rows, len(spec.kept)
 
@@ -93,6 +94,8 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
         out: Array, start: Array, table: Array, ends: Array, means: Array, seed: int, first: int
     ) -> None:
         wide_vectors()
+        if looks_up:
+            vector_lookups()
         _, sides, live = out.shape
         ring = len(start) - width if fields else 0  # rows for a window, in front of the state
         slots = max(ring // max(fields, 1), 1)

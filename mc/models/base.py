@@ -1,6 +1,7 @@
 """What the engine asks of a model."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -118,6 +119,12 @@ class Model(Section):
         """What its steps may add to a vanilla's price, as a share of the spot, if that is known.
 
         The contract may watch the price before expiry, and may do so between the steps' ends.
+        """
+        return None
+
+    def _jumps(self, scenario: Scenario) -> tuple[Array, Callable[[Array, float], Array]] | None:
+        """If each step is a drift and an independent jump: those drifts, and a jump's distribution
+        function over so many years.
         """
         return None
 

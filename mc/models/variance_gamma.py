@@ -1,6 +1,7 @@
 """Variance gamma: a price that moves by many small jumps and a few large ones."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -16,8 +17,9 @@ from mc.validation.section import AnyCase, Number, fraction
 from paths import Grid
 from paths.portable import Array
 from paths.rule import Rule
-from paths.variance_gamma import LEAST_NU, compensator, variance_gamma_rule
+from paths.variance_gamma import LEAST_NU, compensator, jump_distribution, variance_gamma_rule
 
+SMOOTH = 0.7  # with less volatility than so much of |theta| sqrt(nu), a jump's law is too sharp
 BRIDGE_BIAS = (
     0.1  # of the deviation, times a step's share of the life; see benchmarks/model_bias.py
 )
@@ -87,6 +89,17 @@ class VarianceGamma(Model):
         if not (bridges and scenario.deviation):
             return 0.0
         return float(BRIDGE_BIAS * scenario.step_variance.max() / scenario.deviation)
+
+    def _jumps(self, scenario: Scenario) -> tuple[Array, Callable[[Array, float], Array]] | None:
+        volatility, theta, nu = self._keys
+        lengths = np.diff(scenario.grid.clock)
+        if volatility < SMOOTH * abs(theta) * math.sqrt(nu):
+            return None
+
+        def below(sizes: Array, years: float) -> Array:
+            return jump_distribution(sizes, years, volatility, theta, nu)
+
+        return scenario.step_growth + compensator(*self._keys) * lengths, below
 
     def _surprises(self, scenario: Scenario) -> Surprises:
         mean = (compensator(*self._keys) + self.theta) * np.diff(scenario.grid.clock)

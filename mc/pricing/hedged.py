@@ -1,9 +1,11 @@
 """A European call or put that is hedged along each path, where the model has no closed form.
 
-The hedges are those of the nearest Brownian market, from its PDE. Whatever they are, their gains
-have a mean of 0, so they serve as controls.
+Whatever the hedges are, their gains have a mean of 0, so they serve as controls. Under jumps, the
+hedge is a claim on the next jump, from a lattice. Otherwise it is a delta and a gamma, from the PDE
+of the nearest Brownian market.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,34 +19,66 @@ from mc.models.scenario import Scenario
 from mc.pricing.american.curves import CELLS, Axis, bends, locate, read
 from mc.pricing.american.hedge import Hedge, hedge_of, moves
 from mc.pricing.american.proxy import PdeProxy
-from paths.portable import Array, Real, like
+from mc.pricing.american.timetable import timetable
+from mc.reference.induction import induce
+from mc.reference.lattice import NODES, JumpLattice
+from paths.portable import Array, Real, Word, conform, either, larger, like
 from paths.rule import Rule
 
 LEAST_STEPS, MOST_STEPS = 8, 20_000  # below, a hedge does little; above, its tables are too large
-DELTA, GAMMA, KNOCKED_IN = 0, CELLS, 2 * CELLS  # where each curve starts in a step's row
+MOST_LATTICE_STEPS = 6000
+# Where each curve starts in a step's row. A knock-in has them twice: before its hit, and after.
+DELTA, GAMMA, SMOOTH_WIDTH = 0, CELLS, 2 * CELLS
+ARRIVAL, MEAN, LATTICE_WIDTH = 0, NODES, 2 * NODES
+MIDDLE, LAST = float(NODES // 2), NODES - 1.0
+
+
+class Gains(NamedTuple):
+    first: Real = 0.0
+    second: Real = 0.0
+    third: Real = 0.0
 
 
 class State(NamedTuple):
     own: Any
     spot: Real
     factor: Real = 0.0
-    delta_gain: Real = 0.0
-    gamma_gain: Real = 0.0
-    vega_gain: Real = 0.0
+    gains: Gains = Gains()
     ended: Real = 0.0
 
+    @staticmethod
+    def holds_still() -> None:
+        """The step itself keeps what counts of a path that has ended."""
 
-class Terms(NamedTuple):
-    own: Any
+
+class Smooth(NamedTuple):
     axis: Axis
     hedge: Hedge
 
 
-def _untouched(own: Any) -> Real:
+class Jumps(NamedTuple):
+    centre: Real  # the log return at the lattice's middle, as the step opens
+    drift: Real
+    per_node: Real
+
+
+class Terms(NamedTuple):
+    own: Any
+    hedge: Any  # one of those two
+
+
+# The share of a path that has seen no hit, by the state of the contract's own rule.
+
+
+def _no_barrier(own: Any) -> Real:
     return like(own.log_return, 1)
 
 
-def _not_yet_in(own: watch.In) -> Real:
+def _not_out(own: watch.Out) -> Real:
+    return like(own.ended, own.ended == 0)
+
+
+def _not_in(own: watch.In) -> Real:
     return like(own.hit, own.hit == 0)
 
 
@@ -52,44 +86,56 @@ def _alive(own: watch.Survival) -> Real:
     return own.alive
 
 
-def _never_ends(own: Any) -> Real:
-    return like(own.log_return, 0)
+WAITING: dict[type, Callable[..., Real]] = {
+    watch.Out: _not_out,
+    watch.In: _not_in,
+    watch.Survival: _alive,
+}
 
 
-def _ends_at_a_hit(own: watch.Out) -> Real:
-    return own.ended
-
-
-def _knock_out(curves: Array, curve: int, cell: Any, waiting: Real) -> Real:
+def _until_the_hit(curves: Array, curve: int, width: int, cell: Word, waiting: Real) -> Real:
     return waiting * read(curves, curve, cell)
 
 
-def _knock_in(curves: Array, curve: int, cell: Any, waiting: Real) -> Real:
-    held = read(curves, KNOCKED_IN + curve, cell)
-    return held + waiting * (read(curves, curve, cell) - held)
+def _before_and_after(curves: Array, curve: int, width: int, cell: Word, waiting: Real) -> Real:
+    after = read(curves, width + curve, cell)
+    return after + waiting * (read(curves, curve, cell) - after)
+
+
+def _node(place: Real, last: Real) -> Real:
+    """The nearest from 0 to `last`."""
+    return like(place, np.int32(-larger(-larger(place, 0.0), -last) + 0.5))
 
 
 @cache
-def _with_hedge(*parts: Callable[..., Any]) -> Callable[..., State]:
-    own_step, waiting_share, ended, looked_up = parts
+def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, on_jumps: bool) -> Any:
+    def smooth(state: State, now: Now, terms: Smooth, curves: Array, waiting: Real) -> Gains:
+        cell = locate(state.own.log_return, terms.axis)
+        delta = looked_up(curves, DELTA, SMOOTH_WIDTH, cell, waiting)
+        gamma = looked_up(curves, GAMMA, SMOOTH_WIDTH, cell, waiting)
+        rise, swing, shift = moves(state.spot, state.factor, now, terms.hedge)
+        first, second, third = state.gains
+        return Gains(first + delta * rise, second + gamma * swing, third + gamma * shift)
+
+    def jumps(state: State, now: Now, terms: Jumps, curves: Array, waiting: Real) -> Gains:
+        start = _node((now.previous_log_return - terms.centre) * terms.per_node + MIDDLE, LAST)
+        size = (now.log_return - now.previous_log_return - terms.drift) * terms.per_node
+        end = _node(start + size, LAST)
+        gain = looked_up(curves, ARRIVAL, LATTICE_WIDTH, np.int32(end), waiting)
+        gain -= looked_up(curves, MEAN, LATTICE_WIDTH, np.int32(start), waiting)
+        return Gains(state.gains.first + gain, state.gains.second, state.gains.third)
+
+    gains_of, ends = jumps if on_jumps else smooth, float(waiting_share is _not_out)
 
     def step(state: State, now: Now, terms: Terms, curves: Array) -> State:
-        cell, waiting = locate(state.own.log_return, terms.axis), waiting_share(state.own)
-        delta, gamma = (
-            looked_up(curves, DELTA, cell, waiting),
-            looked_up(curves, GAMMA, cell, waiting),
+        waiting = waiting_share(state.own)
+        gains = gains_of(state, now, terms.hedge, curves, waiting)
+        own = either(
+            ends * (1.0 - waiting) > 0.0,
+            state.own,
+            conform(state.own, own_step(state.own, now, terms.own)),
         )
-        rise, swing, shift = moves(state.spot, state.factor, now, terms.hedge)
-        own = own_step(state.own, now, terms.own)
-        return State(
-            own,
-            now.spot,
-            now.factor,
-            state.delta_gain + delta * rise,
-            state.gamma_gain + gamma * swing,
-            state.vega_gain + gamma * shift,
-            ended(own),
-        )
+        return State(own, now.spot, now.factor, gains, ends * (1.0 - waiting_share(own)))
 
     return step
 
@@ -98,27 +144,35 @@ class Hedged(Wrapper):
     terms: CallOrPut
 
     def rule(self, scenario: Scenario) -> Rule:
-        own, proxy = self.terms.rule(scenario), PdeProxy(self.terms, scenario)
-        (held, pending), knocks_in = proxy.values(), self.terms.option.knock_in
-        growth = np.exp(scenario.growth)[:, None]
+        own = self.terms.rule(scenario)
+        lattice = JumpLattice.of(scenario) if scenario.grid.steps <= MOST_LATTICE_STEPS else None
+        hedge, table = self._on_jumps(lattice, scenario) if lattice else self._smooth(scenario)
+        table[np.abs(table) < 1e-15] = 0  # numbers near underflow are slow
+        looked_up = _before_and_after if self.terms.option.knock_in else _until_the_hit
+        step = _with_hedge(
+            own.step, WAITING.get(type(own.start), _no_barrier), looked_up, bool(lattice)
+        )
+        return Rule(step, State(own.start, scenario.spot), Terms(own.terms, hedge), table)
+
+    def _smooth(self, scenario: Scenario) -> tuple[Smooth, Array]:
+        proxy, growth = PdeProxy(self.terms, scenario), np.exp(scenario.growth)[:, None]
+        held, pending = proxy.values()
         curves = [
             curve
-            for values in ((pending, held) if knocks_in else (held,))
+            for values in ((pending, held) if self.terms.option.knock_in else (held,))
             for curve in (
                 np.diff(values) / np.diff(proxy.prices) * growth,
                 bends(proxy.prices, values),
             )
         ]
         table = np.concatenate(curves, axis=1, dtype=np.float32)[:-1]
-        table[np.abs(table) < 1e-15] = 0  # numbers near underflow are slow
-        step = _with_hedge(
-            own.step,
-            {watch.In: _not_yet_in, watch.Survival: _alive}.get(type(own.start), _untouched),
-            _ends_at_a_hit if isinstance(own.start, watch.Out) else _never_ends,
-            _knock_in if knocks_in else _knock_out,
-        )
-        start = State(own.start, scenario.spot, ended=getattr(own.start, "ended", 0.0))
-        return Rule(step, start, Terms(own.terms, proxy.axis, hedge_of(scenario)), table)
+        return Smooth(proxy.axis, hedge_of(scenario)), table
+
+    def _on_jumps(self, lattice: JumpLattice, scenario: Scenario) -> tuple[Jumps, Array]:
+        deque(induce(self.terms.option, lattice, timetable(self.terms, scenario)), 0)
+        table = np.array([each[::-1] for each in lattice.seen]).reshape(scenario.grid.steps, -1)
+        centres = lattice.centres[:-1] + scenario.log_drops
+        return Jumps(centres, lattice.drift, 1 / lattice.spacing), table
 
     def payoff(self, state: State, scenario: Scenario) -> Array:
         return self.terms.payoff(state.own, scenario)
@@ -127,7 +181,7 @@ class Hedged(Wrapper):
         return self.terms.events(state.own, scenario)
 
     def _hedge_gains(self, state: State, scenario: Scenario) -> list[Array]:
-        gains = [state.delta_gain, state.gamma_gain, state.vega_gain]
+        gains = list(state.gains)
         if scenario.traits.martingale:
             return gains + self.terms.martingale_controls(state.own, scenario)
         return gains
