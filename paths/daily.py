@@ -136,7 +136,7 @@ def _weighted(model_step: Callable[..., Any]) -> Callable[..., Any]:
         tilt = terms.lean * move + terms.stretch * bulge + terms.shift
         vwap = plain.average * exp(tilt + terms.convexity + terms.bend * move * move)
         mean = plain.log_average + tilt
-        return after, Move(end, start, mean, plain.variance, plain.spot, vwap, plain.factor)
+        return after, Move(end, start, mean, plain.variance, plain.spot, vwap)
 
     return step
 

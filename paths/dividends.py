@@ -80,7 +80,6 @@ def _paying(model_step: Callable[..., Any]) -> Callable[..., Any]:
             plain.variance,
             kept * plain.spot,
             kept * plain.average,
-            plain.factor,
         )
 
     return portable(step)

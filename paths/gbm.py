@@ -60,9 +60,6 @@ class Move(NamedTuple):
         Of the Brownian bridge that stands for the path between the two ends.
     spot, average : float
         The price at the step's end, and its mean over the step.
-    factor : float, optional
-        What else the model's future depends on, such as its variance: about 0 on average, and of
-        the order of 1. A policy of early exercise reads it if the model's traits say so.
 
     Examples
     --------
@@ -76,7 +73,6 @@ class Move(NamedTuple):
     variance: Real
     spot: Real
     average: Real  # of the price over the step
-    factor: Real = 0.0
 
 
 class Prices(NamedTuple):
@@ -103,7 +99,7 @@ def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
     end = start + move
     average = terms.spot * exp(mean + terms.convexity + move * move * like(move, 1 / 24))
     return State(state.noise + shock), Move(
-        end, start, mean, terms.bridge, terms.spot * exp(end), average, like(end, 0)
+        end, start, mean, terms.bridge, terms.spot * exp(end), average
     )
 
 

@@ -55,6 +55,7 @@ class Dynamics(NamedTuple):
 class State(NamedTuple):
     noise: Real
     variance: Real
+    factor: Real = 0.0  # the variance less its mean, over its usual level
 
 
 class Terms(NamedTuple):
@@ -87,14 +88,14 @@ def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
     noise = terms.rho * shock + terms.apart * deviation * z.end - half * integral
     start, move = terms.growth + state.noise, terms.drift + noise
     end, mean = start + move, start + half * move + like(one, 12**-0.5) * deviation * z.mean
-    return State(state.noise + noise, variance), Move(
+    factor = (variance - terms.usual) * terms.per_level
+    return State(state.noise + noise, variance, factor), Move(
         end,
         start,
         mean,
         integral,
         terms.spot * exp(end),
         terms.spot * exp(mean + (integral + move * move) * like(one, 1 / 24)),
-        (variance - terms.usual) * terms.per_level,
     )
 
 

@@ -83,7 +83,6 @@ def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
         terms.bridge * variance,
         terms.spot * exp(end),
         average,
-        like(end, 0),
     )
 
 

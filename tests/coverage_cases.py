@@ -2,8 +2,10 @@
 
 from datetime import date
 
+import desk
 import numpy as np
 from daily import NEW_YORK, daily
+from desk import hundred
 from helpers import ROOT, job, short
 
 import mc
@@ -54,6 +56,14 @@ ORDINARY = {
         model=MFBM,
         simulation={"tolerance": 0.02},
     ),
+    "desk: WMA, a dividend and curves": config("dividends", 0.03),
+    "desk: knock-out, cash dividends": hundred(
+        contract=desk.DOWN_OUT, market={"dividends": desk.CASH}, simulation={"tolerance": 0.05}
+    ),
+    "desk: variance gamma, vanilla": hundred(model=desk.GAMMA, simulation={"tolerance": 0.05}),
+    "desk: variance gamma, WMA": short(5, model=desk.GAMMA | {"nu": 0.02}, market={"spot": 1050}),
+    "desk: Heston, vanilla": hundred(model=desk.HESTON, simulation={"tolerance": 0.04}),
+    "desk: Heston, WMA": short(5, model=desk.HESTON, market={"spot": 1050}),
     "hurdle": daily("hurdle", 63, contract=COUNT, simulation={"tolerance": 0.6}),
     "hurdle, pooled and dated": daily(
         "hurdle", contract=POOLED, simulation={"tolerance": 0.4}, **NEW_YORK
@@ -92,6 +102,12 @@ HARD = {
     "500 paths, hurdle": daily("hurdle", 63, contract=COUNT, simulation={"paths": 500}),
     "500 paths, repurchase": daily("repurchase", 15, contract=FREE, simulation={"paths": 500}),
     "500 paths, asian": daily("asian", 21, contract=ASIAN, simulation={"paths": 500}),
+    "desk: 500 paths, a dividend": config("dividends", None).replace(simulation={"paths": 500}),
+    "desk: 500 paths, variance gamma": short(5, model=desk.GAMMA, simulation={"paths": 500}),
+    "desk: 500 paths, Heston": short(5, model=desk.HESTON, simulation={"paths": 500}),
+    "desk: far out, variance gamma": hundred(
+        contract={"strike": 130, "maturity": 0.02}, model=desk.GAMMA, simulation={"paths": 8192}
+    ),
     "far out, hurdle": daily(
         "hurdle", 21, contract=COUNT, market={"spot": 78}, simulation={"tolerance": 0.1}
     ),

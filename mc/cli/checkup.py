@@ -30,6 +30,7 @@ PROBE = Job(
     schedule=Schedule(days=65),
     simulation=Simulation(paths=10**12, max_seconds=1),
 )
+HESTON = {"v0": 0.09, "kappa": 2, "theta": 0.06, "xi": 0.8, "rho": -0.7}
 # Changes to the probe, each of which takes other kernels.
 KINDS: dict[str, dict[str, Any]] = {
     "leaps": {},
@@ -39,6 +40,9 @@ KINDS: dict[str, dict[str, Any]] = {
     "Sobol points": {"simulation": {"sampler": "sobol"}},
     "continuous barrier": {"contract": {"monitoring": "continuous"}},
     "memory": {"model": {"type": "mfbm", "hurst": 0.7}},
+    "a cash dividend": {"market": {"dividends": [{"time": 0.001, "amount": 30}]}},
+    "variance gamma": {"model": {"type": "variance-gamma", "theta": -0.3, "nu": 0.01}},
+    "Heston": {"model": {"type": "heston", "volatility": None} | HESTON},
     "early exercise": {"contract": {"exercise": "american"}, "simulation": {"fit_paths": 500}},
 }
 

@@ -2,8 +2,19 @@
 
 import math
 from abc import abstractmethod
+from collections import namedtuple
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Self,
+    TypeAlias,
+    TypeVar,
+)
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -19,7 +30,7 @@ from mc.validation.dated import SAME_TIME, CountOrTimes, check_clock, count_or_t
 from mc.validation.errors import JobError
 from mc.validation.section import AnyCase, Day, Instant, Number, Section
 from paths.grid import MAX_STEPS, Grid
-from paths.portable import Array, Real
+from paths.portable import Array, Real, portable
 from paths.rule import Rule
 from paths.wma import Past, spot_rule, wma_rule
 
@@ -55,7 +66,21 @@ class Now(NamedTuple):
     level: Real  # the last publication: the WMA, or the spot under other monitoring
     published: Real  # whether `level` came out just now
     noise: Real  # a standard normal, independent of all else
-    factor: Real = 0.0  # what else the model's future depends on; see `Move`
+
+
+if TYPE_CHECKING:
+    NowWithFactor: TypeAlias = Any
+else:  # what the engine's own hedges and policies see: the same, and the model's factor
+    NowWithFactor = namedtuple("NowWithFactor", [*Now._fields, "factor"])
+
+
+@portable
+def with_factor(now: Now, factor: Real) -> NowWithFactor:
+    return NowWithFactor(
+        now.step, now.time, now.length, now.discount, now.spot, now.log_return,
+        now.previous_log_return, now.variance, now.average, now.log_average, now.volume, now.level,
+        now.published, now.noise, factor,
+    )  # fmt: skip
 
 
 class Shares(NamedTuple):
@@ -105,6 +130,7 @@ class Contract(Section):
     default_steps: ClassVar[int] = 100  # under continuous monitoring
     early_exercise: ClassVar[bool] = False  # whether it may be American
     regressors: ClassVar[tuple[str, ...]] = ()  # fields of the state that its holder then goes by
+    _reads_the_factor: ClassVar[bool] = False  # whether its step takes a `NowWithFactor`
 
     maturity: Annotated[Number, Field(ge=0, le=MAX_YEARS)] | None = None
     expiry: Day | None = None

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts.base import MAX_YEARS, Now, StockLike
-from mc.contracts.controls import stopped_stock
 from mc.contracts.watch import Bridge, Survival, survive_or_pay
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
@@ -39,6 +38,7 @@ class Terms(NamedTuple):
     lower: Bridge
     spot: Real  # the first
     jumps: Real  # whether the price can pass `lower` without a touch
+    exact: Real  # whether the bridge is; if not, the control sells its stock at the step's end
 
 
 @portable
@@ -53,9 +53,11 @@ def step(state: State, now: Now, terms: Terms) -> State:
         * terms.spot
         * exp(min(terms.lower.barrier, now.previous_log_return))
     )
-    jumped = (state.alive - after.alive) * now.discount * now.spot
-    delivered = state.delivered + where(terms.jumps > 0, jumped, touched)
-    return State(ended, after.alive, after.paid, after.held, after.log_return, delivered)
+    stock = (state.alive - after.alive) * now.spot
+    delivered = state.delivered + where(terms.jumps > 0, stock * now.discount, touched)
+    sold = stock / terms.spot * terms.lower.shrink * exp(-terms.lower.growth)
+    held = where(terms.exact > 0, after.held, state.held + sold)
+    return State(ended, after.alive, after.paid, held, after.log_return, delivered)
 
 
 class Kodi(StockLike):
@@ -108,10 +110,9 @@ class Kodi(StockLike):
     def rule(self, scenario: Scenario) -> Rule:
         is_date = np.isin(scenario.grid.times[1:], self.dates)
         upper = math.log(self.upper / scenario.spot)
-        lower = Bridge.of(scenario, -1, self.lower)
-        return Rule(
-            step, State(), Terms(upper, is_date, lower, scenario.spot, jumps(scenario.traits))
-        )
+        lower, traits = Bridge.of(scenario, -1, self.lower), scenario.traits
+        terms = Terms(upper, is_date, lower, scenario.spot, jumps(traits), traits.gaussian)
+        return Rule(step, State(), terms)
 
     def payoff(self, state: State, scenario: Scenario) -> Array:
         called = self.rebate * at(scenario.discount, state.ended)
@@ -130,9 +131,7 @@ class Kodi(StockLike):
         return [state.held + state.alive * np.exp(state.log_return - at(scenario.growth, stop)) - 1]
 
     def martingale_controls(self, state: State, scenario: Scenario) -> list[Array]:
-        """The stock alone: these models' chances of a touch are not exact."""
-        stop = np.where(state.ended > 0, state.ended, scenario.grid.steps)
-        return [stopped_stock(at(scenario.growth, stop), state.log_return)]
+        return self.controls(state, scenario)
 
     def bounds(self, scenario: Scenario) -> tuple[float, float]:
         most = max(self.rebate, self.upper, self.principal)

@@ -214,7 +214,6 @@ def _since_the_start(now: Now, terms: Terms) -> Now:
         now.level,
         now.published,
         now.noise,
-        now.factor,
     )
 
 

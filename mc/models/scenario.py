@@ -139,7 +139,9 @@ class Scenario:
     @property
     def is_constant(self) -> bool:
         """Whether a formula for constant volatility and rates holds."""
-        return self.traits.constant_coefficients and self.curves.flat and not self.dividends
+        if self.dividends or (self.marks and not np.array_equal(self.grid.times, self.grid.clock)):
+            return False
+        return self.traits.constant_coefficients and self.curves.flat
 
     @cached_property
     def shape(self) -> Shape:

@@ -23,7 +23,8 @@ class Traits(NamedTuple):
     continuous : bool
         The price never jumps, so it is at a level when it first reaches it. `gaussian` implies it.
     factor : bool
-        Its future depends on `Move.factor` too, so a policy of early exercise reads that.
+        Its future also depends on its state's field `factor`, which is about 0 on average and of
+        the order of 1. A policy of early exercise then reads that.
     normals : int
         How many standard normals a step takes of its own, up to 3, beside `end` and `mean`.
 

@@ -8,12 +8,12 @@ of the nearest Brownian market.
 from collections import deque
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mc.contracts import watch
-from mc.contracts.base import Now, Wrapper
+from mc.contracts.base import Now, NowWithFactor, Wrapper
 from mc.contracts.call_or_put import CallOrPut
 from mc.models.scenario import Scenario
 from mc.pricing.american.curves import CELLS, Axis, bends, locate, read
@@ -26,7 +26,6 @@ from paths.portable import Array, Real, Word, conform, either, larger, like
 from paths.rule import Rule
 
 LEAST_STEPS, MOST_STEPS = 8, 20_000  # below, a hedge does little; above, its tables are too large
-MOST_LATTICE_STEPS = 6000
 # Where each curve starts in a step's row. A knock-in has them twice: before its hit, and after.
 DELTA, GAMMA, SMOOTH_WIDTH = 0, CELLS, 2 * CELLS
 ARRIVAL, MEAN, LATTICE_WIDTH = 0, NODES, 2 * NODES
@@ -127,7 +126,7 @@ def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, on_jumps: boo
 
     gains_of, ends = jumps if on_jumps else smooth, float(waiting_share is _not_out)
 
-    def step(state: State, now: Now, terms: Terms, curves: Array) -> State:
+    def step(state: State, now: NowWithFactor, terms: Terms, curves: Array) -> State:
         waiting = waiting_share(state.own)
         gains = gains_of(state, now, terms.hedge, curves, waiting)
         own = either(
@@ -141,11 +140,13 @@ def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, on_jumps: boo
 
 
 class Hedged(Wrapper):
+    _reads_the_factor: ClassVar[bool] = True
+
     terms: CallOrPut
 
     def rule(self, scenario: Scenario) -> Rule:
         own = self.terms.rule(scenario)
-        lattice = JumpLattice.of(scenario) if scenario.grid.steps <= MOST_LATTICE_STEPS else None
+        lattice = JumpLattice.of(scenario)
         hedge, table = self._on_jumps(lattice, scenario) if lattice else self._smooth(scenario)
         table[np.abs(table) < 1e-15] = 0  # numbers near underflow are slow
         looked_up = _before_and_after if self.terms.option.knock_in else _until_the_hit

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mc.contracts.base import unwrapped
 from mc.contracts.daily import counts_days
 from mc.jobs.clock import open_of, trading_day_after
 from mc.jobs.job import Job, clock_of, curves_of
@@ -28,6 +29,8 @@ def market_on(grid: Grid, job: Job, spot: float) -> Scenario:
     rates = (math.nan if isinstance(x, tuple) else x for x in (market.rate, market.dividend_yield))
     scenario = _on_its_clock(job).scenario(grid, spot, *rates)
     drops, marks = _drops(job, grid), (*curve_years(job), *job.contract.grid_dates())
+    if placed := unwrapped(job.contract)._shares_left:
+        marks += tuple(placed.years * share for share in placed.exercise)
     if curves.flat and not (drops or marks):
         return scenario
     term_structure = None if curves.flat else curves

@@ -12,7 +12,8 @@ from paths.portable import Array
 
 NODES = 1024
 WIDTH = 6.0  # deviations on each side
-MOST_KINDS = 16  # of steps, for each needs a law of its own
+MOST_STEPS = 6000  # it keeps 8 kB for each
+MOST_KINDS = 24  # of steps, for each needs a law of its own
 
 
 class JumpLattice(Mesh):
@@ -36,7 +37,11 @@ class JumpLattice(Mesh):
         found = scenario.model and scenario.model._jumps(scenario)
         lengths = np.diff(scenario.grid.clock)
         _, firsts, kinds = np.unique(lengths.round(12), return_index=True, return_inverse=True)
-        if not (found and scenario.deviation) or len(firsts) > MOST_KINDS:
+        if (
+            not (found and scenario.deviation)
+            or len(firsts) > MOST_KINDS
+            or len(kinds) > MOST_STEPS
+        ):
             return None
         drift, below = found
         return cls(scenario, drift, [_law(below, lengths[x], scenario) for x in firsts], kinds)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, is_built_in, publication_rule, unwrapped
+from mc.contracts.base import Contract, Now, is_built_in, publication_rule, unwrapped, with_factor
 from mc.contracts.daily import DailyContract, on_daily_vwaps, weighs_volume
 from mc.contracts.integers import integer_places
 from mc.contracts.rules import (
@@ -27,8 +27,8 @@ from mc.validation.errors import JobError
 from paths.daily import daily_volume_rule, vwap_rule
 from paths.gbm import Move
 from paths.philox import MODEL_STREAMS, Normals, Shocks, Stream
-from paths.portable import Array, Real, conform, either, portable
-from paths.rule import Rule, filled, flatten, named_parts
+from paths.portable import Array, Real, conform, either, like, portable
+from paths.rule import Rule, filled, flatten, leaf_names, named_parts
 from paths.volume import random_step, volume_rule
 
 Step = Callable[..., Any]
@@ -93,6 +93,21 @@ def _never(state: PathState) -> Any:
     return False
 
 
+@portable
+def _no_factor(price: Any, now: Now) -> Real:
+    return like(now.spot, 0)
+
+
+@portable
+def _own_factor(price: Any, now: Now) -> Real:
+    return price.factor
+
+
+@portable
+def _factor_under_dividends(price: Any, now: Now) -> Real:
+    return price.own.factor
+
+
 class KernelSpec(NamedTuple):
     """All that a compiled kernel depends on. The numbers of a job are not part of it."""
 
@@ -107,6 +122,7 @@ class KernelSpec(NamedTuple):
     kept: tuple[int, ...] = ()  # the places in the contract's state whose latest values are kept
     windowed: bool = False  # whether the contract's step takes those
     integers: tuple[int, ...] = ()  # the places that the step takes as integers
+    factor: Step | None = None  # finds it in the price's state, if the contract's step reads it
 
     @property
     def ended_row(self) -> int:
@@ -127,7 +143,15 @@ class KernelSpec(NamedTuple):
     def sources(self) -> tuple[Step, ...]:
         """One function of each file that the kernel is made from."""
         price, volume, publication, contract = self.steps
-        return *helpers(price), volume, publication, *helpers(contract), _ended, helpers, Now
+        return (
+            *helpers(price),
+            volume,
+            publication,
+            *helpers(contract),
+            self.factor or _ended,
+            helpers,
+            Now,
+        )
 
     @property
     def price_step(self) -> Step:
@@ -169,10 +193,16 @@ class KernelSpec(NamedTuple):
                 level=news.level,
                 published=news.fresh,
                 noise=sign * z.spare,
-                factor=move.factor,
             )
 
-        return observe
+        factor_of = self.factor or _no_factor
+
+        @portable
+        def observe_more(state: PathState, z: Normals, sign: Real, terms: PathTerms) -> Any:
+            moved, now = observe(state, z, sign, terms)
+            return moved, with_factor(now, factor_of(moved.price, now))
+
+        return observe_more if self.factor else observe
 
     def advance(self) -> Step:
         """A whole step of one path."""
@@ -284,12 +314,21 @@ def plan_generator(
         kept=kept_places(own),
         windowed=own.window is not None,
         integers=integer_places(own),
+        factor=_factor(scenario, price) if contract._reads_the_factor else None,
     )
     _check_users_steps(spec)
     columns = *(rule.table(grid.steps) for rule in rules), np.column_stack(clock), curves
     start = np.r_[ring_of(own).ravel(), flatten(starts)].astype(real)
     table = np.concatenate(columns, axis=1, dtype=real)
     return PathGenerator(spec, start, table, settings.seed, settings.sides, rules)
+
+
+def _factor(scenario: Scenario, price: Rule) -> Step:
+    if not scenario.traits.factor:
+        return _no_factor
+    if "factor" not in leaf_names(price.start):
+        raise JobError("the model's traits say factor, so its state needs a field of that name")
+    return _factor_under_dividends if scenario.dividends else _own_factor
 
 
 def knows_its_dates(contract: Contract, rule: Rule) -> bool:

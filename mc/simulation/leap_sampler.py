@@ -29,7 +29,7 @@ class LeapSampler(Sampler):
 
     def rows_of(self, samplers: Sequence[Self], place: int, drawn: Outcomes) -> Outcomes:
         seen, noise = self.leaps.seen_by(samplers[place].leaps, drawn)
-        before = drawn[self.leaps.outcomes - self.leaps.dividends :]
+        before = drawn[self.leaps.outcomes - self.leaps.dividends : self.leaps.outcomes]
         return [*samplers[place].plan.state(seen), *noise, *before]
 
     def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:

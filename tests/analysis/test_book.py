@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import MAIN, ROOT, on_cuda, python, short
+from helpers import MAIN, ROOT, job, on_cuda, python, short
 
 import mc
 
@@ -206,3 +206,18 @@ def test_the_command(tmp_path):
     assert "c: contract.strike = -5" in done.stdout
     found = json.loads(python("-m", "mc", "book", tmp_path / "book.csv", *keys, "--json").stdout)
     assert [row["price"] is None for row in found["rows"]] == [False, False, True]
+
+
+def test_a_row_may_hold_curves_and_dividends_and_a_book_keeps_its_own_greeks():
+    defaults = job(contract={"type": "vanilla"}, simulation={"paths": 2048})
+    curve, dividends = [[0.1, 0.02], [1, 0.06]], [{"time": 0.1, "amount": 20}]
+    rows = {"strike": [1000, 1000], "theta": [-3.5, 1], "rho": [7, 8], "rate": ["0.05", str(curve)]}
+    rows["dividends"] = ["", "[{ time = 0.1, amount = 20 }]"]
+    table = mc.book(pd.DataFrame(rows), defaults).table
+    jobs = defaults, defaults.replace(market={"rate": curve, "dividends": dividends})
+    assert table["price"].tolist() == [mc.price(each).price for each in jobs]
+    assert table["theta"].tolist() == [-3.5, 1]
+    own = pd.DataFrame({"strike": [1000], "dividends": [12.5]})
+    assert mc.book(own, defaults).table["price"][0] == table["price"][0]
+    rows = {"model.type": ["heston"], "v0": 0.09, "kappa": 1, "theta": 0.09, "xi": 0, "rho": 0}
+    assert mc.book(pd.DataFrame(rows), defaults).table["price"][0] == pytest.approx(65.8, abs=1)

@@ -22,7 +22,7 @@ NAN = float("nan")
         ({"market": {"spot": NAN}}, r"market\.spot = nan.*finite"),
         ({"market": {"spot": 0}}, r"market\.spot = 0: must be above 0"),
         ({"market": {"spot": True}}, r"market\.spot.*must be a number"),
-        ({"market": {"time": "2006-04-28"}}, r"market\.time.*time of day"),
+        ({"market": {"time": "noon"}}, r"market\.time.*date"),
         ({"market": {"history": "nowhere.csv"}}, r"market\.history.*nowhere\.csv"),
         ({"market": {"history_timezone": "Mars"}}, r"history_timezone.*Asia/Jakarta"),
         ({"contract": {"type": "indonesia"}}, "did you mean indonesian"),

@@ -153,3 +153,50 @@ def test_the_real_files(name, keys, volatility, named):
     found = mc.calibrate(DATA / name, **keys)
     assert found.volatility == pytest.approx(volatility, abs=0.01)
     assert named in str(found.excluded)
+
+
+def daily_closes(returns):
+    days = pd.bdate_range("2015-01-05", periods=len(returns) + 1)
+    return pd.DataFrame({"Date": days, "Close": 100 * np.exp(np.r_[0, returns].cumsum())})
+
+
+def test_variance_gamma_is_found_where_it_is_and_not_where_it_is_not():
+    random = np.random.default_rng(5)
+    clock, z = random.gamma(1 / 252 / 0.004, 0.004, 2500), random.standard_normal(2500)
+    found = mc.calibrate(daily_closes(-0.8 * (clock - 1 / 252) + 0.25 * np.sqrt(clock) * z))
+    for key, (value, band) in {
+        "volatility": (0.25, 0.03),
+        "theta": (-0.8, 0.5),
+        "nu": (0.004, 0.002),
+    }.items():
+        assert (
+            abs(found.variance_gamma[key] - value)
+            < 4 * found.std_errors["variance_gamma"][key]
+            < band
+        )
+    assert found.variance_gamma_test["better"]
+    assert "variance-gamma" in found.toml
+    brownian = mc.calibrate(daily_closes(0.25 * z / 252**0.5))
+    assert not brownian.variance_gamma_test["better"]
+    assert "variance-gamma" not in brownian.toml
+
+
+@pytest.mark.parametrize("listed_by", ["column", "row", "job", "an adjusted file"])
+def test_a_listed_dividend_is_no_volatility(listed_by, tmp_path):
+    bars = daily_closes(0.1 * np.random.default_rng(6).standard_normal(100) / 252**0.5)
+    volatility, day = mc.calibrate(bars).volatility, bars["Date"][60]
+    amount = 0.08 * bars["Close"][59]
+    if listed_by != "an adjusted file":
+        bars.loc[60:, "Close"] *= 0.92
+        assert mc.calibrate(bars).volatility > 1.4 * volatility
+    if listed_by == "job":
+        market = {"rate": 0, "history": bars, "dividends": [{"date": day.date(), "fraction": 0.08}]}
+        call = mc.Vanilla(right="call", strike=100, expiry="2015-09-01")
+        found = mc.reference_price(mc.Job(contract=call, market=market)).job.model
+    elif listed_by == "row":
+        lines = bars.assign(Open=bars["Close"])[["Date", "Open", "Close"]].to_csv(index=False)
+        (tmp_path / "a.csv").write_text(f"{lines}{day.date()},{amount} Dividend,\n2015-05-26,99,\n")
+        found = mc.calibrate(tmp_path / "a.csv")
+    else:
+        found = mc.calibrate(bars.assign(Dividends=amount * (bars.index == 60)))
+    assert found.volatility == pytest.approx(volatility, rel=1e-4)

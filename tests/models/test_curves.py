@@ -20,7 +20,7 @@ class Steep(Curves):
 
 @pytest.fixture
 def steep(monkeypatch):
-    monkeypatch.setattr("mc.pricing.resolve.curves_of", lambda market: Steep())
+    monkeypatch.setattr("mc.pricing.markets.curves_of", lambda job: Steep())
 
 
 @pytest.mark.usefixtures("steep")

@@ -116,8 +116,6 @@ def test_what_needs_gbm_declines_or_says_so():
     for solver in ({}, {"method": "binomial"}):
         with pytest.raises(mc.JobError, match="Gaussian model"):
             mc.reference_price(case.replace(reference=solver))
-    with pytest.raises(mc.JobError, match="Gaussian model"):
-        mc.price(case.replace(contract={"exercise": "american"}))
     run = mc.price(case)
     assert (run.steps, run.reference) == (100, None)
     assert run.grid_bias > 0

@@ -205,7 +205,7 @@ def test_the_command_shows_both_bounds():
         ({"contract": BARRIER | {"exercise_level": "good"}}, 'or "best"'),
         ({"contract": BARRIER | {"exercise_level": 900, "exercise_dates": 3}}, "keep one"),
         ({"contract": BARRIER | {"exercise_level": 900, "monitoring": "wma"}}, "continuous"),
-        ({"contract": AMERICAN | {"maturity": 10}}, "at most 20,000 steps"),
+        ({"contract": AMERICAN | {"maturity": 10}}, "at most 45,000 steps"),
     ],
 )
 def test_bad_terms_are_named(changes, message):

@@ -68,8 +68,9 @@ def test_no_name_has_two_roles():
 
     table = tomllib.loads(Path(names.__file__).with_suffix(".toml").read_text("utf-8"))
     for role, languages in table.items():
+        role_of = names.average_role if role in names.AVERAGES else lambda x: names.role_of(x).name
         words = " ".join(languages.values()).split()
-        assert {names.average_role(x) or names.role_of(x).name for x in words} == {role}
+        assert {role_of(x) for x in words} == {role}
 
 
 ROWS = list(zip(DATES, CLOSES, VOLUMES, strict=True))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.backends.tuples import load
-from mc.contracts.base import Now
+from mc.contracts.base import Now, NowWithFactor
 from mc.simulation.generator import PathState, PathTerms
 from mc.simulation.noise import FractionalNoise
 from mc.simulation.sampler import Sampler
@@ -39,7 +39,7 @@ class Last(NamedTuple):
 class Moment(NamedTuple):
     step: int  # 1 for the first: the index of the time at which it ends
     before: PathState  # at its start; only the market's parts move
-    now: Now
+    now: NowWithFactor
     terms: PathTerms
     last: Last
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.contracts.call_or_put import MAX_EXERCISE_STEPS, CallOrPut
+from mc.contracts.vanilla import without_barrier
 from mc.jobs.job import Job
 from mc.models.scenario import Scenario
+from mc.models.traits import jumps
 from mc.pricing import accuracy
 from mc.pricing.american.curves import strike_layer
 from mc.pricing.american.policy import MARGIN, PolicyContract
@@ -86,6 +88,8 @@ def _loss(terms: CallOrPut, scenario: Scenario) -> tuple[float, float]:
         return value, value * float((1 - paid[1:] / paid[:-1])[stale].max(initial=0))
     if not (terms.rights and terms.rights.any_moment) or terms.on_exchange:
         return 0.0, 0.0
+    if jumps(scenario.traits):  # nobody sees a hit coming, so more steps do not help to escape one
+        terms = without_barrier(terms)
     proxy = PdeProxy(terms, scenario)
     value = proxy.value(True)
     return value, max(value - proxy.value(False), 0.0)

@@ -88,7 +88,7 @@ def _inner_noise(paths: BackwardPaths, index: int) -> Normals:
 
     def drawn(stream: Stream) -> Array:
         if stream not in generator.spec.streams:
-            return 0.0
+            return np.float64(0)
         z = normals(paths.count, pairs, seed=generator.seed, stream=stream, first=first).T
         if stream == Stream.END:
             z = ndtri((np.arange(pairs)[:, None] + ndtr(z)) / (2 * pairs))

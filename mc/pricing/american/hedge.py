@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Now
+from mc.contracts.base import NowWithFactor
 from mc.models.base import Surprises, surprises_of
 from mc.models.scenario import Scenario
 from paths.dividends import NO_DROP, Drops, share_kept
@@ -31,7 +31,9 @@ def hedge_of(scenario: Scenario, swings: bool = True) -> Hedge:
 
 
 @portable
-def moves(last_spot: Real, last_factor: Real, now: Now, hedge: Hedge) -> tuple[Real, Real, Real]:
+def moves(
+    last_spot: Real, last_factor: Real, now: NowWithFactor, hedge: Hedge
+) -> tuple[Real, Real, Real]:
     """Of the stock over its forward; of its squared shock; and of the variance that is to come."""
     law, opening = hedge.law, last_spot * share_kept(last_spot, hedge.drop)
     variance = law.follows * now.variance

@@ -77,7 +77,7 @@ class American:
         self.job = self._asked.model_copy(update={"contract": self._holder})
         if refit.borrowed:
             self.policy.borrow(refit.borrowed)
-        elif not self._constant:
+        elif not (self._constant or (proxy.lattice and terms.monitoring != "wma")):  # it is exact
             self._fit(refit.draw, started + self._asked.simulation.max_seconds / 2)
         self.seconds = time.perf_counter() - started
 

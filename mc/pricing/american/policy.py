@@ -76,6 +76,7 @@ class Kind(NamedTuple):
 
 class PolicyContract(StockLike, Wrapper):
     default_steps: ClassVar[int] = 1
+    _reads_the_factor: ClassVar[bool] = True
 
     terms: CallOrPut
     volume: Any = 1.0  # expected, in each step

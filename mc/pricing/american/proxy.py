@@ -6,8 +6,10 @@ and leave a wider gap between the bounds, but they would still be bounds.
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from mc.models.scenario import Scenario
 from mc.pricing.american.curves import WIDTH, Axis, bends, lines, width_of
 from mc.pricing.american.timetable import timetable
 from mc.reference.induction import at_start, induce
+from mc.reference.lattice import JumpLattice
 from mc.reference.pde import Mesh, Timeline
 from paths.portable import Array
 
@@ -35,12 +38,25 @@ class PdeProxy:
         self.option = option
         self.axis = Axis.of(option, scenario)
         self.prices = scenario.spot * np.exp(self.axis.nodes())
-        self._width = width_of(scenario)
+        self._width, self._market = width_of(scenario), scenario
         self._parts = math.ceil(TIME_STEPS / scenario.grid.steps)
+
+    @cached_property
+    def lattice(self) -> JumpLattice | None:
+        """Under jumps it takes the place of the PDE. It knows no cash dividend."""
+        return None if self._market.traits_without_cash else JumpLattice.of(self._market)
 
     def values(self) -> Array:
         """Of the option as held and of a pending knock-in, in today's money: times x nodes."""
-        rows = islice(self._induce(self._parts, False)[1], 0, None, self._parts)
+        rows: Iterable[Any]
+        if lattice := self.lattice:
+            times = range(self.scenario.grid.steps, -1, -1)
+            rows = (
+                [np.interp(self.prices, lattice.prices(time), each) for each in row]
+                for time, row in zip(times, induce(self.option, lattice, self.table), strict=True)
+            )
+        else:
+            rows = islice(self._induce(self._parts, False)[1], 0, None, self._parts)
         values = np.array(list(rows))[::-1] * self.scenario.discount[:, None, None]
         return values.transpose(1, 0, 2)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from mc.contracts.base import Now
+from mc.contracts.base import Now, NowWithFactor
 from mc.contracts.watch import Bridge, gaps
 from mc.pricing.american.curves import (
     CORRECTION,
@@ -207,7 +207,7 @@ def exercises(offered: Real, continuation: Real, terms: Terms) -> Real:
 
 
 @portable
-def factor_terms(now: Now) -> tuple[Real, Real]:
+def factor_terms(now: NowWithFactor) -> tuple[Real, Real]:
     one = like(now.spot, 1)
     return now.factor, sqrt(larger(now.factor + one, like(one, 0))) - one
 
@@ -234,7 +234,7 @@ def _barrier(state: State, terms: Terms, offer: Offer) -> Flow:
 @portable
 def _choose(
     state: State,
-    now: Now,
+    now: NowWithFactor,
     terms: Terms,
     curves: Array,
     offer: Offer,
