@@ -1,8 +1,8 @@
 """What coarse steps do to a price under variance gamma and Heston, beside the stated `grid_bias`.
 
-usage: python benchmarks/model_bias.py
+usage: python benchmarks/model_bias.py [STEPS]
 
-A vanilla is held against its Fourier value, and a barrier against a grid that is 32 times as fine.
+A vanilla is held against its Fourier value, and a barrier against a grid of 2,048 steps.
 """
 
 import math
@@ -14,7 +14,7 @@ from desk import DOWN_OUT, FELLER, GAMMA, HESTON, hundred
 
 import mc
 
-STEPS, PATHS = 16, 400_000
+STEPS, PATHS = int([*sys.argv, 16][1]), 400_000
 MODELS = {
     "variance gamma, nu 0.1": GAMMA,
     "variance gamma, nu 0.5": GAMMA | {"nu": 0.5, "volatility": 0.2},
@@ -41,9 +41,7 @@ def main():
             coarse = mc.price(job.replace(simulation={"paths": 10 * PATHS}))
             truth, error = (coarse.reference.price, 0.0) if coarse.reference else (0.0, 0.0)
             if coarse.reference is None:
-                fine = mc.price(
-                    job.replace(schedule={"steps": 32 * STEPS}, simulation={"paths": PATHS})
-                )
+                fine = mc.price(job.replace(schedule={"steps": 2048}, simulation={"paths": PATHS}))
                 truth, error = fine.price, fine.std_error
             measured = f"{coarse.price - truth:+.4f} +- {math.hypot(coarse.std_error, error):.4f}"
             print(f"{model:<26}{contract:<20}{measured:>18}{coarse.grid_bias:>9.4f}", flush=True)

@@ -22,6 +22,7 @@ DEGREE = 10  # of both polynomials, which match each moment to about 1e-6
 NORMALS = np.linspace(-6.7, 6.7, 269)  # as far as a drawn one can go
 SCALE = 0.25  # of a polynomial's argument
 STILL = -20.0  # the log of a move that counts as none; any lower, and its square would be slow
+NEAR_A_BARRIER = 0.4  # the step that decides a touch strays further than most; this is measured
 LEAST_NU = 1e-9
 
 
@@ -76,11 +77,15 @@ def step(state: State, z: Shocks, terms: Terms) -> tuple[State, Move]:
     rest = start + half * terms.drift + terms.spread * deviation * z.mean
     convexity = terms.spread * terms.spread * (half * variance - jump * jump)
     average = terms.spot * exp(rest + convexity) * (like(half, 1) - after + after * exp(jump))
+    # Between its ends, a path strays by its other jumps, and by a drift against its main one.
+    skewed, against = terms.timing * terms.skew * root * root, -terms.drift * jump
+    bridge = terms.bridge * (variance + skewed * skewed)
+    bridge += terms.timing * terms.timing * larger(against, like(half, 0))
     return State(state.noise + jump), Move(
         end,
         start,
         rest + after * jump,
-        terms.bridge * variance,
+        bridge,
         terms.spot * exp(end),
         average,
     )
@@ -124,7 +129,8 @@ def _bridge_share(shape: float) -> float:
     excess = np.mean(2 * poch(shape * middles**2, 0.5) / middles) / poch(shape, 0.5) - 1
     shares = np.geomspace(1e-12, 1 - 1e-12, 2000)
     rest = np.sqrt(1 - shares)
-    return float(np.interp(excess, shares * np.arctanh(rest) / rest, shares))
+    share = float(np.interp(excess, shares * np.arctanh(rest) / rest, shares))
+    return share + NEAR_A_BARRIER * share * (1 - share)
 
 
 def variance_gamma_rule(

@@ -9,7 +9,7 @@ from mc.contracts.base import Now
 from mc.contracts.leaps import Seen
 from mc.models.scenario import Scenario
 from paths.bridge import crossing, hit_discount
-from paths.portable import Array, Real, exp, like, portable, where
+from paths.portable import Array, Real, exp, larger, like, portable, where
 
 AT_THE_START = 0.5  # the step of a hit at the valuation: above 0, and an index of 0
 
@@ -81,6 +81,7 @@ class Bridge(NamedTuple):
     discount: Real  # at its start
     growth: Real  # of the forward, over the step
     shrink: Real  # 1 / the forward's growth, at its start
+    skew: Real  # how the step's variance rises with the log price
 
     @classmethod
     def of(cls, scenario: Scenario, side: int, barrier: float, watched: Array = 1) -> "Bridge":
@@ -93,6 +94,7 @@ class Bridge(NamedTuple):
             scenario.discount[:-1],
             scenario.step_growth,
             np.exp(-scenario.opening_growth),
+            scenario.model._skew(scenario) if scenario.model else 0.0,
         )
 
     def paid_later(self, scenario: Scenario) -> "Bridge":
@@ -122,6 +124,14 @@ def gaps(now: Now, terms: Bridge) -> tuple[Real, Real]:
 
 
 @portable
+def bridge_variance(now: Now, terms: Bridge) -> Real:
+    """That which holds between the step's ends and the barrier, where it depends on the price."""
+    start, end = terms.barrier - now.previous_log_return, terms.barrier - now.log_return
+    nearer = terms.skew * (like(end, 0.75) * end - like(end, 0.25) * start)
+    return larger(now.variance + nearer, like(end, 0.25) * now.variance)
+
+
+@portable
 def gaps_since(last_log_return: Real, now: Now, terms: Bridge) -> tuple[Real, Real]:
     """A window that opens on a dividend first sees the price before it."""
     (start, end), before = gaps(now, terms), terms.side * (terms.barrier - last_log_return)
@@ -132,7 +142,7 @@ def gaps_since(last_log_return: Real, now: Now, terms: Bridge) -> tuple[Real, Re
 def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
     """Enough where the time of the hit does not matter."""
     start, end = gaps_since(state.log_return, now, terms)
-    spared = like(start, 1) - terms.watched * crossing(start, end, now.variance)
+    spared = like(start, 1) - terms.watched * crossing(start, end, bridge_variance(now, terms))
     closing = where(terms.watched > 0, now.log_return, state.closing)
     return Survival(state.alive * spared, state.paid, state.held, closing, now.log_return)
 
@@ -140,7 +150,7 @@ def survive(state: Survival, now: Now, terms: Bridge) -> Survival:
 @portable
 def survive_or_pay(state: Survival, now: Now, terms: Bridge) -> Survival:
     start, end = gaps_since(state.log_return, now, terms)
-    hit = state.alive * terms.watched * crossing(start, end, now.variance)
+    hit = state.alive * terms.watched * crossing(start, end, bridge_variance(now, terms))
     unit = terms.discount * hit_discount(start, end, now.variance, terms.interest, now.noise)
     stock = terms.shrink * hit_discount(start, end, now.variance, terms.growth, now.noise)
     stock *= exp(where(start > 0, terms.barrier, now.previous_log_return))

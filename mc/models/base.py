@@ -122,6 +122,10 @@ class Model(Section):
         """
         return None
 
+    def _skew(self, scenario: Scenario) -> Array:
+        """By how much each step's variance rises with the log price."""
+        return 0.0
+
     def _jumps(self, scenario: Scenario) -> tuple[Array, Callable[[Array, float], Array]] | None:
         """If each step is a drift and an independent jump: those drifts, and a jump's distribution
         function over so many years.

@@ -21,7 +21,7 @@ from paths.rule import Rule
 
 Variance = Annotated[Number, Field(ge=0, lt=MAX_VOLATILITY**2)]
 PROBE_STEPS = 32  # on which the scheme's bias is worked out; it falls as 1 / steps
-SAFETY, BRIDGE_SAFETY = 1.25, 2.0  # see benchmarks/model_bias.py
+SAFETY, BRIDGE_SAFETY, BY_SKEW = 1.25, 3.0, 0.8  # see benchmarks/model_bias.py
 
 
 class Heston(Model):
@@ -96,7 +96,16 @@ class Heston(Model):
             return 0.0
         share = float(np.sum(np.diff(clock) ** 2)) / clock[-1] ** 2  # a step's, of the life
         probed = _probed_bias(self._dynamics, float(clock[-1]), watches or bridges)
-        return float((BRIDGE_SAFETY if bridges else SAFETY) * probed * PROBE_STEPS * share)
+        if not bridges:
+            return float(SAFETY * probed * PROBE_STEPS * share)
+        skew = self.rho * self.xi * share * clock[-1]  # the bridge allows for it to first order
+        return float(
+            BRIDGE_SAFETY * probed * PROBE_STEPS * share + BY_SKEW * skew**2 / scenario.deviation
+        )
+
+    def _skew(self, scenario: Scenario) -> Array:
+        # Once for the model, and once because the scheme's own steps lean twice as much.
+        return 2 * self.rho * self.xi * self._dynamics.felt(np.diff(scenario.grid.clock))
 
     def _surprises(self, scenario: Scenario) -> Surprises:
         dynamics, clock = self._dynamics, scenario.grid.clock

@@ -20,9 +20,7 @@ from paths.rule import Rule
 from paths.variance_gamma import LEAST_NU, compensator, jump_distribution, variance_gamma_rule
 
 SMOOTH = 0.7  # with less volatility than so much of |theta| sqrt(nu), a jump's law is too sharp
-BRIDGE_BIAS = (
-    0.1  # of the deviation, times a step's share of the life; see benchmarks/model_bias.py
-)
+BY_DRIFT, BY_JUMPS = 0.05, 0.03  # what a bridge misses; see benchmarks/model_bias.py
 
 
 class VarianceGamma(Model):
@@ -88,7 +86,15 @@ class VarianceGamma(Model):
     def _step_bias(self, scenario: Scenario, watches: bool, bridges: bool) -> float:
         if not (bridges and scenario.deviation):
             return 0.0
-        return float(BRIDGE_BIAS * scenario.step_variance.max() / scenario.deviation)
+        longest, nu = float(np.diff(scenario.grid.clock).max()), self._keys[2]
+        share = longest / scenario.grid.clock[-1]
+        usual_jump = scenario.deviation * math.sqrt(nu / scenario.grid.clock[-1])
+        return float(
+            max(
+                BY_DRIFT * scenario.deviation * share,
+                BY_JUMPS * usual_jump * min(longest / nu, 0.25),
+            )
+        )
 
     def _jumps(self, scenario: Scenario) -> tuple[Array, Callable[[Array, float], Array]] | None:
         volatility, theta, nu = self._keys

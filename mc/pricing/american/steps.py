@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from mc.contracts.base import Now, NowWithFactor
-from mc.contracts.watch import Bridge, gaps
+from mc.contracts.watch import Bridge, bridge_variance, gaps
 from mc.pricing.american.curves import (
     CORRECTION,
     DELTA,
@@ -157,7 +157,7 @@ def bridge_offer(last: Real, now: Now, terms: Terms) -> Offer:
     # A dividend that crosses the barrier leaves no time to exercise.
     escape = like(start, start > 0) * pay.escape * intrinsic(pay.barrier, pay) * unit
     return Offer(
-        where(watched, crossing(start, end, now.variance), offer.hit),
+        where(watched, crossing(start, end, bridge_variance(now, bridge)), offer.hit),
         where(watched, pay.at_hit * unit + pay.later, offer.rebate),
         where(watched, escape, offer.escape),
         offer.stale,
@@ -287,7 +287,7 @@ def at_level(state: State, now: Now, terms: Terms, curves: Array) -> State:
     """The constant policy. Its level has a bridge of its own."""
     offer, level, one = bridge_offer(state.level, now, terms), terms.level, like(now.spot, 1)
     start, end = gaps(now, level.bridge)
-    reached = crossing(start, end, now.variance)
+    reached = crossing(start, end, bridge_variance(now, level.bridge))
     unit = level.delay * level.bridge.discount
     amount = where(
         start > 0, level.amount, intrinsic(level.spot * exp(now.previous_log_return), terms.pay)
