@@ -46,10 +46,17 @@ def build(
         with suppress(OSError):  # the disk is full, or another user owns the files
             if not entry.is_intact():
                 entry.remove()
+                _announce()
             cached: Callable[..., None] = jit(signature, cache=True)(kernel)
             entry.seal()
             return cached
+    _announce()
     return cast(Callable[..., None], jit(signature)(kernel))
+
+
+def _announce() -> None:
+    for listener in portable.BEFORE_COMPILING:
+        listener()
 
 
 def implement(target: str, options: dict[str, Any], own: dict[Any, Callable[..., Any]]) -> None:

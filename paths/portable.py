@@ -17,6 +17,7 @@ HostArray: TypeAlias = NDArray[Any]  # NumPy's, in code that is neither compiled
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REGISTRY: list[Callable[..., Any]] = []
+BEFORE_COMPILING: list[Callable[[], None]] = []  # called if a kernel is not in the cache
 
 
 def portable(function: Function) -> Function:

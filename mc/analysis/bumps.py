@@ -50,9 +50,11 @@ class Difference(NamedTuple):
 
 
 class Bumps:
-    def __init__(self, base: ResolvedJob, walls: tuple[float, ...] = ()) -> None:
+    def __init__(
+        self, base: ResolvedJob, walls: tuple[float, ...] = (), scale: float = 1.0
+    ) -> None:
         """`base` has its final grid. `walls` are further spots that no bump may cross."""
-        self.base, scenario = base, base.scenario
+        self.base, self._scale, scenario = base, scale, base.scenario
         deviation, years = max(scenario.deviation, 1e-4), max(scenario.grid.settlement, 1e-9)
         level, move = base.job.model._level() or 0, scenario.spot * min(deviation, 1)
         spot = self._spot(walls)
@@ -63,8 +65,8 @@ class Bumps:
                 if model._highest_level() < MAX_VOLATILITY
                 else math.inf
             )
-            volatility = Stencil.within(VOLATILITY * level, model._room_below(), above / 2)
-        rate = Stencil(float(np.clip(RATE * deviation / years, 1e-4, 0.03)))
+            volatility = Stencil.within(scale * VOLATILITY * level, model._room_below(), above / 2)
+        rate = Stencil(scale * float(np.clip(RATE * deviation / years, 1e-4, 0.03)))
         self.sizes = {"spot": spot.size, "volatility": volatility.size, "rate": rate.size}
         self.differences = {
             "delta": Difference.of("spot", spot, move),
@@ -101,7 +103,7 @@ class Bumps:
             walls += contract.barriers
         below = min((scenario.spot - x for x in walls if x <= scenario.spot), default=math.inf)
         above = min((x - scenario.spot for x in walls if x > scenario.spot), default=math.inf)
-        return Stencil.within(size * scenario.spot, CLEAR * below, CLEAR * above)
+        return Stencil.within(self._scale * size * scenario.spot, CLEAR * below, CLEAR * above)
 
     def _bends(self) -> list[tuple[float, float]]:
         """Spots at which the price bends sharply, and over what distance in log price."""

@@ -15,8 +15,10 @@ from mc.jobs.job import Job, with_keys
 from mc.models import MFBM
 from mc.pricing import accuracy
 from mc.pricing.engine import simulate
+from mc.pricing.exact import exact_if_quick, exact_price, wants_exact
 from mc.pricing.resolve import ResolvedJob, rescenario
 from mc.pricing.run import PricingRun
+from mc.reference.value import Value
 from mc.simulation.sampler import MIN_SAMPLES
 
 LOWEST = 0.002  # of the scan, but for 0 itself
@@ -52,7 +54,10 @@ class Curve:
         progress: Callable[[float], None] | None,
     ) -> None:
         self.resolved, self.target, self.client = resolved, target, client
-        value = reference_value(resolved.job.contract, resolved.scenario)
+        if wants_exact(resolved.job):
+            value: Value | None = exact_price(resolved.job, resolved.scenario)
+        else:
+            value = reference_value(resolved.job.contract, resolved.scenario)
         self.exact = value is not None and not value.approximation
         self.method = value.method if value and self.exact else "simulation"
         self.converged, self.seconds, self._progress = True, 0.0, progress
@@ -148,9 +153,14 @@ class Curve:
 
     def _solved(self, job: Job) -> Point:
         started = time.perf_counter()
-        value = reference_value(job.contract, rescenario(self.resolved, job))
+        scenario = rescenario(self.resolved, job)
+        if wants_exact(job):
+            price = exact_if_quick(job, scenario)
+        else:
+            value = reference_value(job.contract, scenario)
+            price = value.price if value else None
         self.seconds += time.perf_counter() - started
-        return Point(value.price, 0.0) if value else self._simulated(job, True)
+        return self._simulated(job, True) if price is None else Point(price, 0.0)
 
     def _simulated(self, job: Job, fine: bool) -> Point:
         simulation = job.simulation

@@ -1,6 +1,7 @@
 """`greeks`: differences of bumped prices, with errors that cover both noise and bias."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -12,12 +13,14 @@ from estimators import Estimate
 from estimators.interval import strand_error
 from mc.analysis.bumps import BASE, Difference, Move
 from mc.analysis.decided import Decided, decided, exercised, knocked_in
+from mc.analysis.exact_greeks import exact_greeks
 from mc.analysis.markets import REFITS, Markets
 from mc.contracts.daily import exposure
 from mc.jobs import summary
 from mc.jobs.job import Job, with_keys
 from mc.jobs.result import Answer, Result, Status
 from mc.pricing import accuracy
+from mc.pricing.exact import wants_exact
 from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
 from mc.pricing.run import batches
 from mc.simulation.blas import one_blas_thread
@@ -118,6 +121,8 @@ def greeks_of(
     if known := decided(resolved):
         return _known(resolved, known, "converged")
     living = knocked_in(resolved)
+    if wants_exact(resolved.job):
+        return _exactly(resolved, living)
     markets = Markets(living)
     if markets.depth > 1:
         return _known(resolved, exercised(living), "converged")
@@ -158,6 +163,14 @@ def greeks_after(run: Result, resolved: ResolvedJob | EndedJob, client: Any) -> 
     left = max(resolved.job.simulation.max_seconds - run.seconds, 1e-3)
     job = with_keys(resolved.job, "simulation", max_seconds=left)
     return greeks_of(replace(resolved, job=job), client)
+
+
+def _exactly(resolved: ResolvedJob, living: ResolvedJob) -> Greeks:
+    started = time.perf_counter()
+    price, figures, bumps = exact_greeks(living)
+    found: dict[str, Any] = {name: Greek(*figure) for name, figure in figures.items()}
+    blank = _known(resolved, Decided(price, "These are differences of exact prices."), "converged")
+    return replace(blank, bumps=bumps, seconds=time.perf_counter() - started, **found)
 
 
 def _known(resolved: ResolvedJob | EndedJob, fate: Decided, status: Status) -> Greeks:

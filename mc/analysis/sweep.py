@@ -18,6 +18,7 @@ from mc.jobs.job import Job, Sweeping
 from mc.jobs.keys import Sections, all_keys, full_key, nested, overlaid, sections_of, takes
 from mc.pricing.accuracy import RELATIVE_TOLERANCE
 from mc.pricing.engine import reference_of
+from mc.pricing.exact import wants_exact
 from mc.pricing.many import place, price_many
 from mc.pricing.resolve import resolve
 from mc.reference.value import Value
@@ -228,7 +229,9 @@ def _simulated(jobs: dict[int, Job], client: Any) -> Iterator[tuple[int, dict[st
 def _to_one_tolerance(jobs: dict[int, Job], client: Any) -> dict[int, Job]:
     """By default, that of the dearest of a few points: a curve needs no more where it is low."""
     free = {
-        n: job for n, job in jobs.items() if not (job.simulation.tolerance or job.simulation.paths)
+        n: job
+        for n, job in jobs.items()
+        if not (job.simulation.tolerance or job.simulation.paths or wants_exact(job))
     }
     numbers = list(free)
     some = {

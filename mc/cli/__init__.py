@@ -5,13 +5,15 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mc.cli import desk
-from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job
+from mc.cli.flags import json_option, reader_keys, reads_market, set_option, takes_job, with_method
 from mc.cli.output import answer, say
 from mc.validation import text
 from mc.validation.errors import JobError
@@ -34,13 +36,23 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="wma-mc")
-def main() -> None:
+@click.pass_obj
+def main(before_compiling: Callable[[], None] | None) -> None:
     """Monte Carlo prices for contracts on a volume-weighted moving average (WMA).
 
     \b
     Start with:  wma-mc example indonesian-call > job.toml
                  wma-mc price job.toml
     """
+    if before_compiling and not {"-h", "--help", "example"} & set(sys.argv):  # those load no NumPy
+        from paths.portable import BEFORE_COMPILING
+
+        BEFORE_COMPILING.append(before_compiling)
+
+
+@cache
+def _say_compiling() -> None:
+    say("Compiling for this kind of job; later runs load that from a cache.", err=True)
 
 
 def run() -> None:
@@ -52,7 +64,7 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or its threads spin from the import on
     sys.unraisablehook = _unless_of_a_file
     try:
-        main(prog_name="wma-mc")
+        main(prog_name="wma-mc", obj=_say_compiling)
     except OSError as error:  # from a library's own files, such as its scratch space
         say(f"error: {error}; check that path, and the room on the disk", err=True)
         sys.exit(BAD_INPUT)
@@ -89,14 +101,15 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: boo
 
 @main.command()
 @takes_job
-@click.option("--method", help="crank-nicolson, implicit, explicit or binomial.")
+@click.option("--method", help="exact, crank-nicolson, implicit, explicit or binomial.")
 def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
-    """Price a job without simulation: in closed form, by its PDE or on a tree."""
+    """Price a job without simulation: in closed form, by its PDE, on a tree, or exactly."""
     import mc
     from mc.jobs import summary
 
-    overrides += (f"reference.method={method}",) if method else ()
-    answer(mc.reference_price(mc.load(job, overrides)), as_json, summary.reference)
+    answer(
+        mc.reference_price(mc.load(job, with_method(overrides, method))), as_json, summary.reference
+    )
 
 
 @main.command()
@@ -106,7 +119,7 @@ def reference(job: Path, overrides: tuple[str, ...], as_json: bool, method: str 
 def replay(
     file: Path, job: Path | None, overrides: tuple[str, ...], as_json: bool, **flags: Any
 ) -> None:
-    """List the WMAs that the exchange would have published."""
+    """List a market file's WMAs and daily VWAPs."""
     import mc
     from mc.cli import show_market
     from mc.jobs.jobfile import load_sections
@@ -131,7 +144,7 @@ def replay(
 @click.option("--plot", type=Path, help="Draw the returns against the normal law.")
 @reads_market
 def calibrate(file: Path, toml: bool, plot: Path | None, as_json: bool, **flags: Any) -> None:
-    """Estimate volatility, memory and volume from a market file."""
+    """Estimate volatility, memory, jumps and volume from a market file."""
     import mc
     from mc.cli import show_market
 

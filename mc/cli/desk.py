@@ -5,7 +5,14 @@ from typing import Any
 
 import click
 
-from mc.cli.flags import json_option, reader_options, set_option, takes_job
+from mc.cli.flags import (
+    exact_option,
+    json_option,
+    reader_options,
+    set_option,
+    takes_job,
+    with_method,
+)
 from mc.cli.output import answer
 from mc.validation.errors import JobError
 
@@ -14,28 +21,34 @@ BOOK_FLAGS = "encoding", "separator", "sheet", "header", "decimal", "date_order"
 
 @click.command()
 @takes_job
-def greeks(job: Path, overrides: tuple[str, ...], as_json: bool) -> None:
+@exact_option
+def greeks(job: Path, overrides: tuple[str, ...], as_json: bool, method: str | None) -> None:
     """Give delta, gamma, vega, theta and rho, with standard errors."""
     import mc
     from mc.cli import show_desk
     from mc.cli.progress import share_bar
 
     with share_bar() as progress:
-        found = mc.greeks(mc.load(job, overrides), progress=progress)
+        found = mc.greeks(mc.load(job, with_method(overrides, method)), progress=progress)
     answer(found, as_json, show_desk.greeks, show_desk.shortfall(found))
 
 
 @click.command("implied-vol")
 @takes_job
 @click.option("--price", type=float, required=True, help="Per share.")
-def implied_vol(job: Path, overrides: tuple[str, ...], as_json: bool, price: float) -> None:
+@exact_option
+def implied_vol(
+    job: Path, overrides: tuple[str, ...], as_json: bool, price: float, method: str | None
+) -> None:
     """Find every volatility that gives a price."""
     import mc
     from mc.cli import show_desk
     from mc.cli.progress import share_bar
 
     with share_bar() as progress:
-        found = mc.implied_vol(mc.load(job, overrides), price, progress=progress)
+        found = mc.implied_vol(
+            mc.load(job, with_method(overrides, method)), price, progress=progress
+        )
     answer(found, as_json, show_desk.implied, show_desk.shortfall(found))
 
 
@@ -44,6 +57,7 @@ def implied_vol(job: Path, overrides: tuple[str, ...], as_json: bool, price: flo
 @click.option("--job", type=Path, help="A job, or part of one, with the keys that rows omit.")
 @click.option("--out", type=Path, help="Write the table here, as .csv or .xlsx.")
 @click.option("--greeks", "with_greeks", is_flag=True, help="Add each row's Greeks.")
+@exact_option
 @set_option
 @json_option
 @reader_options(BOOK_FLAGS)
@@ -54,6 +68,7 @@ def book(
     with_greeks: bool,
     overrides: tuple[str, ...],
     as_json: bool,
+    method: str | None,
     **flags: Any,
 ) -> None:
     """Price a CSV or XLSX file of positions."""
@@ -66,7 +81,7 @@ def book(
     out = out and output_path(out, TABLES, [file, job])
     options = {key: value for key, value in flags.items() if value}
     with share_bar() as progress:
-        defaults = load_sections(job, overrides)
+        defaults = load_sections(job, with_method(overrides, method))
         found = mc.book(file, defaults, out=out, greeks=with_greeks, progress=progress, **options)
     short = f"{found.failed:,} of {len(found.table):,} rows failed; see the column error."
     answer(found, as_json, lambda x: show_desk.book(x, out), short if found.failed else "")
@@ -83,12 +98,14 @@ def book(
 @click.option(
     "--out", multiple=True, type=Path, help="A .csv, .xlsx, .png, .svg or .pdf; may be repeated."
 )
+@exact_option
 def sweep(
     job: Path,
     overrides: tuple[str, ...],
     as_json: bool,
     over: tuple[str, ...],
     out: tuple[Path, ...],
+    method: str | None,
 ) -> None:
     """Price a job over the values of one or two keys."""
     import mc
@@ -96,7 +113,8 @@ def sweep(
     from mc.cli.progress import share_bar
     from mc.tables.writing import PICTURES, TABLES, output_path
 
-    loaded, axes = mc.load(job, overrides), dict(each.partition("=")[::2] for each in over)
+    loaded = mc.load(job, with_method(overrides, method))
+    axes = dict(each.partition("=")[::2] for each in over)
     if len(axes) < len(over):
         raise JobError("--over names a key twice; give it once")
     for path in out:

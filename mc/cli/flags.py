@@ -18,6 +18,17 @@ set_option = click.option(
 )
 
 
+exact_option = click.option(
+    "--method",
+    type=click.Choice(["exact"], case_sensitive=False),
+    help="Take the exact price in the place of a simulation.",
+)
+
+
+def with_method(overrides: tuple[str, ...], method: str | None) -> tuple[str, ...]:
+    return (*overrides, f"reference.method={method}") if method else overrides
+
+
 def takes_job(command: Callable[..., None]) -> Callable[..., None]:
     return click.argument("job", type=Path)(set_option(json_option(command)))
 

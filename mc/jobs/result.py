@@ -125,6 +125,8 @@ class Result(Answer):
         Of a hurdle: each one's value, and the probability and the median time of its vesting.
     fair_discount : float or None
         Of a repurchase: the discount at which its price is 0.
+    exact : float or None
+        The price by quadrature, where there is one. The simulation does not use it.
     notes : tuple of str
         Assumptions and warnings.
 
@@ -161,6 +163,7 @@ class Result(Answer):
     vesting: Vesting | None = field(default=None, repr=False, compare=False)
     fair_discount: float | None = None  # of a repurchase
     fair_discount_std_error: float | None = None
+    exact: float | None = None  # by quadrature, where there is such a price and it is quick
 
     _headline: ClassVar[tuple[str, ...]] = "price", "std_error", "ci_low", "ci_high", "status"
 

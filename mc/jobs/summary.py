@@ -78,7 +78,10 @@ def price_rows(run: Result) -> list[Row]:
         error = 2 * math.sqrt(probability * (1 - probability) / run.paths) or 3 / run.paths
         shown = f"{100 * probability:.{max(0, decimals(100 * error) - 1)}f} % probability"
         rows.append((event(name), shown))
-    if closed := run.reference:
+    closed = run.reference
+    if run.exact is not None and not (closed and not closed.approximation):
+        rows.append(("Exact", f"{run.exact:,.{places + 1}f}, by quadrature"))
+    if closed:
         text = f"{closed.price:,.{places}f}"
         if closed.approximation:
             text += f", the {closed.approximation}"

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from mc.contracts.base import reference_value
 from mc.jobs.job import Job
 from mc.jobs.result import Reference, Result
+from mc.pricing.exact import exact_if_quick, exact_price, wants_exact
 from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
 from mc.pricing.run import PricingRun, batches
 from mc.simulation.blas import one_blas_thread
@@ -40,7 +41,13 @@ def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> 
     if isinstance(resolved, EndedJob):
         return settled(resolved)
     pricing = PricingRun(resolved)
-    return completed(pricing, simulate(pricing, progress, client), client)
+    run = completed(pricing, simulate(pricing, progress, client), client)
+    if run.status == "interrupted":
+        return run
+    try:
+        return replace(run, exact=exact_if_quick(resolved.job, resolved.scenario))
+    except KeyboardInterrupt:
+        return run
 
 
 def simulate(pricing: PricingRun, progress: Progress | None, client: Any) -> Result:
@@ -70,7 +77,7 @@ def completed(pricing: PricingRun, run: Result, client: Any) -> Result:
 
 
 def reference_price(job: Job) -> Reference:
-    """Price a job without simulation: in closed form, by its PDE or on a tree.
+    """Price a job without simulation: in closed form, by its PDE, on a tree, or exactly.
 
     The result says if that is an approximation. A job that has no such price raises a `JobError`.
 
@@ -88,6 +95,8 @@ def reference_of(resolved: ResolvedJob | EndedJob) -> Reference:
         return Reference(resolved.owed, "the contract has ended", **resolved.context())
     contract, solver = resolved.job.contract, resolved.job.reference
     scenario = resolved.scenario
+    if wants_exact(resolved.job):
+        return Reference(**asdict(exact_price(resolved.job, scenario)), **resolved.context())
     if scenario.record:
         raise JobError("references know no past of a contract's own rule; simulate it with price")
     if not scenario.between_dividends.gaussian:
@@ -111,12 +120,30 @@ def reference_of(resolved: ResolvedJob | EndedJob) -> Reference:
 
 
 def settled(ended: EndedJob) -> Result:
-    simulation = ended.job.simulation
+    return _without_paths(ended, ended.owed)
+
+
+def solved(resolved: ResolvedJob) -> Result:
+    """The exact price in the place of a simulated one."""
+    value, grid = exact_price(resolved.job, resolved.scenario), resolved.scenario.grid
+    run = _without_paths(resolved, value.price)
+    return replace(
+        run,
+        status="converged",
+        reference=value,
+        exact=value.price,
+        days=grid.days,
+        steps=grid.steps,
+    )
+
+
+def _without_paths(resolved: ResolvedJob | EndedJob, price: float) -> Result:
+    simulation = resolved.job.simulation
     return Result(
-        price=ended.owed,
+        price=price,
         std_error=0.0,
-        ci_low=ended.owed,
-        ci_high=ended.owed,
+        ci_low=price,
+        ci_high=price,
         confidence=simulation.confidence,
         paths=0,
         seed=simulation.seed,
@@ -132,5 +159,5 @@ def settled(ended: EndedJob) -> Result:
         reference=None,
         days=0,
         steps=0,
-        **ended.context(),
+        **resolved.context(),
     )

@@ -10,7 +10,8 @@ import numpy as np
 from estimators.moments import STRANDS
 from mc.jobs.job import Job
 from mc.jobs.result import Result
-from mc.pricing.engine import completed, settled
+from mc.pricing.engine import completed, settled, solved
+from mc.pricing.exact import wants_exact
 from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
 from mc.pricing.run import PricingRun, batches
 from mc.validation.errors import BackendError, JobError
@@ -44,6 +45,9 @@ def price_many(
             resolved = resolve(job, tapes)
             if isinstance(resolved, EndedJob):
                 yield label, Priced(settled(resolved), np.zeros(STRANDS), resolved)
+                continue
+            if wants_exact(job):
+                yield label, Priced(solved(resolved), np.zeros(STRANDS), resolved)
                 continue
             pricing = PricingRun(resolved)
             pricing.placed(client)  # its pilot may meet a fault of this job's

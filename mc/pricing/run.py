@@ -98,9 +98,13 @@ class PricingRun:
         if simulation.backend != "auto" or simulation.devices:
             return simulation
         remote = client is not None or simulation.scheduler is not None
-        if (remote or (extra_installed() and driver_installed())) and not self._gpu_should_win:
+        if (remote or self._may_have_a_gpu) and not self._gpu_should_win:
             return simulation.model_copy(update={"backend": "cpu"})
         return simulation
+
+    @cached_property
+    def _may_have_a_gpu(self) -> bool:
+        return driver_installed() and extra_installed()
 
     @cached_property
     def _gpu_should_win(self) -> bool:
@@ -153,7 +157,7 @@ class PricingRun:
             seconds=self.seconds,
             tolerance=tolerance,
             grid_bias=self.bias + accuracy.average_bias(job, scenario),
-            variance_reduction=estimate.variance_reduction,
+            variance_reduction=None if self.sampler.tilt else estimate.variance_reduction,
             probabilities=dict(zip(self.events, odds.tolist(), strict=False)),
             reference=self.reference,
             days=scenario.grid.days,
@@ -174,8 +178,10 @@ class PricingRun:
             # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
         odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
-        rarest = total.count[0] * np.minimum(odds, 1 - odds).clip(0).min(initial=1)
-        unseen = faded(contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS)
+        scale = self.sampler.tilt.scale if self.sampler.tilt else 1.0
+        reach, odds = scale * reach, np.minimum(odds / scale, 1 - odds)
+        rarest = total.count[0] * odds.clip(0).min(initial=1)
+        unseen = faded(scale * contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS)
         own = price_and_controls(self.sampler, total)
         return Look(total, self._estimate(own, bounds=bounds, reach=reach, unseen=unseen))
 

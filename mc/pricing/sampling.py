@@ -19,6 +19,7 @@ from mc.simulation.leap_sampler import LeapSampler
 from mc.simulation.noise import FractionalNoise, Noise, PseudoRandom, QuasiRandom
 from mc.simulation.sampler import Sampler, StepSampler
 from mc.simulation.stored import StoredPaths
+from mc.simulation.tilt import Tilt
 from mc.simulation.twin_sampler import TwinSampler
 from mc.validation.errors import JobError
 from paths.control_process import ControlProcess
@@ -45,6 +46,8 @@ def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
     if scenario.memory:
         return _with_memory(job, contract, scenario, settings)
     controlled = simulation.control_variates and has_a_variance(scenario)
+    tilt = Tilt.of(contract, scenario) if controlled else None
+    drawn = tilt.market(scenario) if tilt else scenario
     dividends = len(scenario.dividends.places) if scenario.dividends else 0
     may_leap = simulation.leaps and is_brownian(scenario.between_dividends)
     if (
@@ -52,13 +55,15 @@ def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
         and dividends <= MOST_LEAPT_DIVIDENDS
         and (plan := leap_plan_of(contract, scenario))
     ):
-        generator = _generator(job, contract, scenario.proportional, settings)
-        leaps, window = plan_leaps(generator, plan, scenario)
+        generator = _generator(job, contract, drawn.proportional, settings)
+        leaps, window = plan_leaps(generator, plan, drawn)
         noise = _noise(settings, leaps.deviations, Stream.LEAP, means=False)
-        return LeapSampler(contract, scenario, generator, noise, controlled, plan, leaps, window)
+        return LeapSampler(
+            contract, scenario, generator, noise, controlled, plan, leaps, window, tilt=tilt
+        )
     if controlled and _gains_by_a_hedge(contract, scenario):
         contract = hedged.Hedged.of(contract)
-    generator = _generator(job, contract, scenario, settings)
+    generator = _generator(job, contract, drawn, settings)
     means = Stream.MEAN in generator.spec.streams
     noise = _noise(settings, scenario.shape.deviation, Stream.END, means)
     if controlled and _needs_a_twin(contract, scenario):
@@ -67,7 +72,7 @@ def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
             contract, market, _generator(job, contract, market, settings), noise, True
         )
         return TwinSampler(contract, scenario, generator, noise, True, twin, _known_price(twin))
-    return StepSampler(contract, scenario, generator, noise, controlled)
+    return StepSampler(contract, scenario, generator, noise, controlled, tilt=tilt)
 
 
 def has_a_variance(scenario: Scenario) -> bool:

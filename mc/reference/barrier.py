@@ -80,12 +80,15 @@ class BarrierOption(NamedTuple):
             option = (weights * after.vanilla(self.sign, spot * np.exp(y), self.strike)).sum(axis=1)
         return mass @ option, touch * math.exp(-before.interest * self.paid_at_hit)
 
-    def stopped(self, scenario: Scenario, step: Array, log_return: Array) -> list[Array]:
+    def stopped(
+        self, scenario: Scenario, step: Array, log_return: Array, weights: Array = 1.0
+    ) -> list[Array]:
         """Gains in discounted value up to a stopping time: controls with mean zero.
 
         Continued past the barrier the knock-out's formula still solves the pricing equation, so it
         is a martingale whatever rule stops it. It is evaluated on a steady spot that has the
         same noise but a constant drift, since interest and variance may run on different clocks.
+        `weights` are those of paths that were drawn with another drift.
         """
         law, grid = Lognormal.of(scenario), scenario.grid
         if law.variance <= NO_VARIANCE:
@@ -106,7 +109,7 @@ class BarrierOption(NamedTuple):
         for values, part in zip(found, discounted(steady[running], elapsed[running]), strict=False):
             values[running] = part
         start = [float(now) for now in discounted(0.0, 0.0)]
-        option, *rebate = (x - now for x, now in zip(found, start, strict=False))
+        option, *rebate = (weights * x - now for x, now in zip(found, start, strict=False))
         # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
         whole = option + sum(rebate) * (-1 if self.knock_in else 1)
         return [whole, *rebate] if self.is_often_hit(scenario) else [whole]

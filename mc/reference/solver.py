@@ -23,7 +23,7 @@ NAMES = {
     "implicit": "implicit scheme",
     "explicit": "explicit scheme",
 }
-Method = Literal["crank-nicolson", "implicit", "explicit", "binomial"]
+Method = Literal["crank-nicolson", "implicit", "explicit", "binomial", "exact"]
 WIDTH = 6.5  # standard deviations on either side
 NODES, STEPS = 100, 25  # on the coarsest mesh
 NARROWEST = 0.5  # of a usual cell, under the explicit scheme
@@ -40,8 +40,9 @@ class Solver(Section):
     Parameters
     ----------
     method : str, optional
-        "crank-nicolson", "implicit", "explicit" or "binomial". By default a closed form, where
-        there is one.
+        "crank-nicolson", "implicit", "explicit", "binomial" or "exact". By default a closed form,
+        where there is one. With "exact", Greeks, implied volatility, books and sweeps take the
+        exact price in the place of a simulation.
     price_step, time_step : float, optional
         Of an even mesh, in currency and in years. By default the mesh is refined until it
         settles.
@@ -60,6 +61,10 @@ class Solver(Section):
 
     @model_validator(mode="after")
     def _both_steps(self) -> Self:
+        if self.method == "exact" and (self.price_step or self.time_step):
+            raise JobError(
+                'reference.method = "exact" takes no price_step or time_step; remove them'
+            )
         if self.method == "binomial":
             if self.price_step:
                 raise JobError(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -19,6 +19,7 @@ from mc.contracts.integers import EXACT_IN_DOUBLE, declared_integers
 from mc.models.scenario import Scenario
 from mc.simulation.generator import Kernel, PathGenerator
 from mc.simulation.noise import Noise
+from mc.simulation.tilt import Tilt
 from mc.validation.errors import JobError
 from paths.portable import Array
 from paths.rule import flatten, rebuilt
@@ -77,6 +78,7 @@ class Sampler(ABC):
     generator: PathGenerator
     noise: Noise
     controlled: bool
+    tilt: Tilt | None = field(default=None, kw_only=True)  # under which the paths are drawn
 
     # What each way to draw defines.
 
@@ -136,7 +138,7 @@ class Sampler(ABC):
         payoff, controls = contract.payoff(state, scenario), []
         if self.hedged:  # a fitted coefficient could not be trusted out in the tail
             payoff = payoff - contract.tail(state, scenario)
-        elif self.controlled:
+        elif self.controlled and not self.tilt:
             controls = self.controls(state, outcomes)
         events = list(contract.events(state, scenario).values())
         shape = (outcomes[0].size,)
@@ -147,6 +149,10 @@ class Sampler(ABC):
             )
         for place in declared_integers(state):  # one that has grown too large spoils the payoff
             payoff = np.where(abs(flatten(state)[place]) < EXACT_IN_DOUBLE, payoff, np.nan)
+        if self.tilt:
+            weights = self.tilt.weights(state, scenario)
+            controls = self.tilt.controls(contract, state, scenario, weights)
+            return Variables(weights * payoff, controls, [weights * each for each in events], [])
         if self.account is None:
             return Variables(payoff, controls, events, [])
         length = period_length(scenario.grid.steps)

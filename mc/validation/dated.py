@@ -5,10 +5,10 @@ from datetime import date, time
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from mc.validation.errors import JobError
-from mc.validation.section import Whole, YearsOrDay, problem_of
+from mc.validation.section import Whole, YearsOrDay, adapter, problem_of
 
 MAX_POINTS = 200  # of a curve
 MAX_LISTED = 10_000  # dates
@@ -22,7 +22,7 @@ CountOrTimes = int | tuple[When, ...] | None
 def checked(kind: Any, value: Any, place: str = "") -> Any:
     """For a key of several forms: a union would give a message for each of them."""
     try:
-        return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+        return adapter(kind).validate_python(value)
     except ValidationError as error:
         raise ValueError(place + problem_of(error.errors()[0])) from None
 
@@ -93,10 +93,12 @@ def number_or_curve(number: Any) -> BeforeValidator:
 
 
 def count_or_times(most: int) -> BeforeValidator:
+    count = Annotated[Whole, Field(ge=1, le=most)]
+
     def read(value: Any) -> Any:
         if is_list(value):
             return _times(value, MAX_LISTED)
-        return value if value is None else checked(Annotated[Whole, Field(ge=1, le=most)], value)
+        return value if value is None else checked(count, value)
 
     return BeforeValidator(read)
 

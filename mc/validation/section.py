@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime, time
 from difflib import get_close_matches
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 from zoneinfo import ZoneInfo
 
@@ -76,13 +77,19 @@ def _zone(name: str) -> str:
     raise ValueError('must name a time zone, such as "UTC" or "Asia/Jakarta"')
 
 
+@cache
+def adapter(kind: Any) -> TypeAdapter[Any]:
+    """Making one takes far longer than using it."""
+    return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))
+
+
 def _number_or_day(number: Any) -> BeforeValidator:
     """A union of the two would give a message for each."""
 
     def read(value: Any) -> Any:
         is_day = isinstance(value, date) or re.match(r"\s*\d{4}-", str(value))
         try:
-            return TypeAdapter(Day if is_day else number).validate_python(value)
+            return adapter(Day if is_day else number).validate_python(value)
         except ValidationError:
             kind = "a whole number from 1" if get_args(number)[0] is int else "a number of years"
             raise ValueError(f"must be {kind}, or a date such as 2026-07-31") from None

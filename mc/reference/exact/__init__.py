@@ -1,0 +1,1 @@
+"""The exact price of a call or put that is watched at publications or dates, by quadrature."""
