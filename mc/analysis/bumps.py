@@ -134,7 +134,6 @@ class Bumps:
             day = Move("day", 1.0)
             self.sizes["time"] = years = clock - float(self.moved(day).scenario.grid.clock[-1])
             return Difference([BASE, day], np.array([-1, 1]) / (years or math.inf), 1 / clock)
-        self.sizes["time"] = size = min(
-            LIFE * contract.life, FIRST_DATE * first_date(self.base.job)
-        )
+        widest = min(LIFE * contract.life, FIRST_DATE * first_date(self.base.job))
+        self.sizes["time"] = size = self._scale * widest
         return Difference.of("time", Stencil(size), contract.life)
