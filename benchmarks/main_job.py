@@ -83,9 +83,8 @@ def scaling(name, run):
 def normals_alone():
     """The limit of a walk that takes every step: two normals a quarter-hour, and nothing else."""
 
-    def fill(groups):
+    def fill(groups, noise, bits):
         wide_vectors()
-        noise, bits = aligned(4 * LANES, np.float32), aligned(4 * LANES, np.uint32)
         owner, total = np.arange(LANES), 0.0
         for group in range(groups):
             draw(noise, bits, owner, np.uint64(0), group, 0)
@@ -93,7 +92,8 @@ def normals_alone():
         return total
 
     pin(CORES[:1])
-    kernel, groups = compiled(fill, "float64(int64)", (draw,)), 200_000
+    kernel, groups = compiled(fill, "float64(int64, float32[::1], uint32[::1])", (draw,)), 200_000
+    kernel = partial(kernel, noise=aligned(4 * LANES, "f4"), bits=aligned(4 * LANES, "u4"))
     rate = 4 * LANES * groups / min(repeat(lambda: kernel(groups), number=1, repeat=ROUNDS)) / 1e6
     print(f"Normals alone, 1 core: {rate:.0f} M/s, or {rate / 2:.0f} M steps/s")
 

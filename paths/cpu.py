@@ -27,7 +27,8 @@ def compiled(
 ) -> Callable[..., None]:
     """Compile a kernel, or load it from disk. `uses` are the step functions that it closes over."""
     with _interleaved():
-        return build(partial(njit, nogil=True, error_model="numpy"), kernel, signature, uses)
+        jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return build(jit, kernel, signature, uses)
 
 
 @contextmanager

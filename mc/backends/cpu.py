@@ -34,9 +34,11 @@ def outcomes(
     )
     spec = generator.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
     if isinstance(generator, LeapGenerator):
-        cpu_leaps.kernel(spec)(out, *generator.tables, noise[0], generator.side, *numbers)
+        work = cpu_leaps.workspace(generator, out)
+        cpu_leaps.kernel(spec)(out, *work, *generator.tables, noise[0], generator.side, *numbers)
     else:
-        cpu_kernel.kernel(spec)(out, *generator.tables, *noise, *numbers)
+        work = cpu_kernel.workspace(generator, span)
+        cpu_kernel.kernel(spec)(out, work, generator.table, *noise, *numbers)
     return out
 
 

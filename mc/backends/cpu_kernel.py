@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mc.backends.tuples import load, onward, store
-from mc.simulation.generator import KernelSpec
+from mc.backends.tuples import inline_load as load
+from mc.backends.tuples import inline_onward as onward
+from mc.backends.tuples import inline_store as store
+from mc.backends.tuples import leaf
+from mc.simulation.generator import KernelSpec, PathGenerator
 from paths.cpu import compiled, vector_lookups, wide_vectors
 from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
@@ -21,11 +24,21 @@ SKIPPED = FIRST_MODEL_STREAM - STEP_STREAMS.index(Stream.MODEL_1)  # streams tha
 TWO_WORDS = (np.uint32(0), np.uint32(0))
 
 
-@portable
-def aligned(size: int, dtype: Any) -> Array:
+def aligned(size: int, dtype: Any, value: float = 0) -> Array:
     """Memory that starts on a cache line, so that no vector straddles two."""
-    raw = np.empty(size + 16, dtype)
-    return raw[-np.int64(raw.ctypes.data) % 64 // raw.itemsize :][:size]
+    raw = np.full(size + 16, value, dtype)
+    return raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
+
+
+def workspace(generator: PathGenerator, span: range) -> tuple[Array, ...]:
+    """The kernel's own arrays. To make them inside it would take seconds to compile."""
+    tiles, real = -(-len(span) // LANES), generator.spec.real
+    state = aligned(tiles * generator.sides * len(generator.start) * LANES, real)
+    state.reshape(-1, len(generator.start), LANES)[:] = generator.start[:, None]
+    # A stream that is not drawn must not pass for one.
+    noise = aligned(len(STEP_STREAMS) * 4 * LANES, real, np.nan)
+    owner = np.arange(span.start, span.start + tiles * LANES, dtype=np.int64)
+    return state, noise, aligned(4 * LANES, np.uint32), owner
 
 
 @portable
@@ -87,28 +100,21 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
     real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
     blank_noise = Normals._make([real(0)] * len(STEP_STREAMS))
     looks_up = spec.curves > 0
-    width, depth = len(flatten(blank_state)), len(blank_noise)
+    width = len(flatten(blank_state))
     columns, kept_rows, fields = len(flatten(blank_terms)), spec.kept_rows, len(spec.kept)
 
     def walk(
-        out: Array, start: Array, table: Array, ends: Array, means: Array, seed: int, first: int
+        out: Array, work: Any, table: Array, ends: Array, means: Array, seed: int, first: int
     ) -> None:
         wide_vectors()
         if looks_up:
             vector_lookups()
+        # Tiles x sides x (ring + width) x lanes; streams x steps x lanes; the path in each lane.
+        state, noise, bits, owner = work
         _, sides, live = out.shape
-        ring = len(start) - width if fields else 0  # rows for a window, in front of the state
-        slots = max(ring // max(fields, 1), 1)
-        tiles, rows = -(-live // LANES), sides * (ring + width)
-        state = aligned(tiles * rows * LANES, real)  # tiles x sides x (ring + width) x lanes
-        noise = aligned(depth * 4 * LANES, real)  # streams x steps x lanes
-        for cell in range(len(noise)):  # a stream that is not drawn must not pass for one
-            noise[cell] = np.nan
-        bits = aligned(4 * LANES, np.uint32)
-        owner = np.arange(first, first + tiles * LANES)  # the path in each lane
-        for row in range(tiles * rows):
-            for lane in range(LANES):
-                state[np.uint64(row * LANES + lane)] = start[row % (ring + width)]
+        # Rows for a window lie in front of the state.
+        ring = len(state) // len(owner) // sides - width if fields else 0
+        rows, slots = sides * (ring + width), max(ring // max(fields, 1), 1)
 
         for begin in range(0, len(table), STRETCH):
             end = min(begin + STRETCH, len(table))
@@ -143,5 +149,6 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                 )
 
     name = spec.real
-    signature = f"void({name}[:, :, ::1], {name}[::1], {f'{name}[:, ::1], ' * 3}uint64, int64)"
-    return compiled(walk, signature, (*spec.sources, load))
+    work = f"Tuple(({name}[::1], {name}[::1], uint32[::1], int64[::1]))"
+    signature = f"void({name}[:, :, ::1], {work}, {f'{name}[:, ::1], ' * 3}uint64, int64)"
+    return compiled(walk, signature, (*spec.sources, leaf))

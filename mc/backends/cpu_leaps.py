@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from mc.backends.cpu_kernel import LANES, aligned, draw
-from mc.backends.tuples import load, store
+from mc.backends.tuples import inline_load as load
+from mc.backends.tuples import inline_store as store
+from mc.backends.tuples import leaf
 from mc.simulation.generator import KernelSpec
 from mc.simulation.leaps import (
     CoarseStep,
     Ends,
+    LeapGenerator,
     News,
     blank_coarse_step,
     enter,
@@ -27,6 +31,24 @@ from paths.cpu import compiled, wide_vectors
 from paths.philox import STEP_STREAMS, Normals, Stream, four_normals
 from paths.portable import Array, larger, like, portable
 from paths.rule import flatten
+
+
+def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], ...]:
+    """The kernel's own arrays: those over all paths, and those over a tile's lanes."""
+    real, (_, sides, count), coarse_steps = out.dtype, out.shape, generator.coarse_steps
+    paths, width = sides * count, len(flatten(generator.spec.state))
+    drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
+    limit = np.full(paths, log_level_of(generator.tables[-1], 0), real)
+    shifts, kept = np.zeros((2, paths), real), np.empty(paths * width, real)
+    unhit, walked = np.zeros(paths, np.int32), np.full(paths, -1, np.int32)
+    wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
+    longest = int((coarse_steps[:, 1] - coarse_steps[:, 0]).max())
+    rows = width, 1, 2, 4 * len(STEP_STREAMS), len(News._fields) * longest
+    lanes = [aligned(each * LANES, real) for each in rows]
+    return (
+        (out.reshape(-1), drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen),
+        (*lanes, aligned(4 * LANES, np.uint32), np.zeros(LANES, np.int64)),
+    )
 
 
 @portable
@@ -99,22 +121,14 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
     leaps = (price_stream, volume_stream) if Stream.VOLUME in streams else (price_stream,)
 
     def walk(
-        out: Array, start: Array, table: Array, coarse_steps: Array, barriers: Array, fed: Array,
-        side: int, seed: int, first: int,
+        out: Array, by_path: Any, by_lane: Any, start: Array, table: Array, coarse_steps: Array,
+        barriers: Array, fed: Array, side: int, seed: int, first: int,
     ) -> None:  # fmt: skip
         wide_vectors()
+        flat, drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen = by_path
+        state, signs, peaks, noise, log, bits, owner = by_lane
         _, sides, count = out.shape
-        paths, flat, columns = sides * count, out.reshape(-1), table.shape[1]
-        drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
-        limit, unhit = np.full(paths, log_level_of(barriers, 0), real), np.zeros(paths, np.int32)
-        shifts = np.zeros((2, paths), real)
-        kept, walked = np.empty(paths * width, real), np.full(paths, -1, np.int32)
-        wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
-        state, signs = aligned(width * LANES, real), aligned(LANES, real)
-        peaks, owner = aligned(2 * LANES, real), np.zeros(LANES, np.int64)
-        noise, bits = aligned(len(blank_noise) * 4 * LANES, real), aligned(4 * LANES, np.uint32)
-        log = aligned(items * int((coarse_steps[:, 1] - coarse_steps[:, 0]).max()) * LANES, real)
-        state[:], signs[:], peaks[:], noise[:] = 0, 0, 0, 0
+        paths, columns = sides * count, table.shape[1]
 
         for number in range(len(coarse_steps) - 1):
             coarse = load(no_coarse, coarse_steps, number * coarse_steps.shape[1], 1)
@@ -182,7 +196,10 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                         news = load(no_news, log, items * (steps - 1) * LANES + lane, LANES)
                         store(finals(new, news.log_return), flat, path, paths)
 
-    row, rows = f"{spec.real}[::1]", f"{spec.real}[:, ::1]"
-    arrays = f"{spec.real}[:, :, ::1], {row}, {rows}, {rows}, {row}, {rows}"
-    signature = f"void({arrays}, int64, uint64, int64)"
-    return compiled(walk, signature, (*spec.sources, _choose, draw, load))
+    row, rows, cube = (f"{spec.real}[{axes}::1]" for axes in ("", ":, ", ":, :, "))
+    whole = "int32[::1], int32[::1], int8[::1], uint32[::1]"
+    by_path = f"Tuple(({row}, {cube}, {cube}, {row}, {rows}, {row}, {whole}))"
+    by_lane = f"Tuple(({f'{row}, ' * 5}uint32[::1], int64[::1]))"
+    tables = f"{row}, {rows}, {rows}, {row}"
+    signature = f"void({cube}, {by_path}, {by_lane}, {tables}, {rows}, int64, uint64, int64)"
+    return compiled(walk, signature, (*spec.sources, _choose, draw, leaf))

@@ -1,6 +1,7 @@
 """Nested tuples of numbers, to and from strided memory.
 
 The compiled forms bypass array indexing, whose test for a negative index stops the vectoriser.
+The CPU's kernels call the `inline_` forms, which need no compilation of their own.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +58,7 @@ def _cells(
 
 
 @intrinsic
-def _load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
+def inline_load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cells = _cells(context, builder, array, *arguments[1:])
 
@@ -72,7 +73,7 @@ def _load(context: Any, blank: Any, array: Any, first: Any, stride: Any) -> Any:
 
 
 @intrinsic
-def _store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any:
+def inline_store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cells = _cells(context, builder, array, *arguments[1:])
 
@@ -91,7 +92,7 @@ def _store(context: Any, value: Any, array: Any, first: Any, stride: Any) -> Any
 
 
 @intrinsic
-def _onward(context: Any, array: Any, first: Any) -> Any:
+def inline_onward(context: Any, array: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values, start = arguments
         return next(_cells(context, builder, array, values, start, start))
@@ -121,12 +122,12 @@ overload(leaf, jit_options=INLINE, target="generic", prefer_literal=True)(
     lambda value, place: lambda value, place: _leaf(value, place)
 )
 for _plain, _compiled in {
-    onward: lambda array, first: lambda array, first: _onward(array, first),
+    onward: lambda array, first: lambda array, first: inline_onward(array, first),
     load: lambda blank, array, first, stride: (
-        lambda blank, array, first, stride: _load(blank, array, first, stride)
+        lambda blank, array, first, stride: inline_load(blank, array, first, stride)
     ),
     store: lambda value, array, first, stride: (
-        lambda value, array, first, stride: _store(value, array, first, stride)
+        lambda value, array, first, stride: inline_store(value, array, first, stride)
     ),
 }.items():
     overload(_plain, jit_options=INLINE, target="generic")(_compiled)

@@ -11,6 +11,7 @@ from mc.contracts.base import Contract, is_unbounded, shares_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan
 from mc.contracts.periods import period_controls
+from mc.contracts.window_controls import window_controls
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
 from mc.reference.rights import inside
@@ -176,8 +177,8 @@ class SingleBarrier(CallOrPut):
         if is_unbounded(self, scenario):
             found.append(controls.stock(law, closing))
         if self._is_skewed(scenario):
-            found.append(self.tail(state, scenario))
-        return found
+            return [*found, self.tail(state, scenario)]
+        return found + window_controls(option, scenario, end, state.alive, closing)
 
     def _holds(self, state: Any, step: int) -> Array:
         return (

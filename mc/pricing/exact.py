@@ -3,16 +3,18 @@
 from mc.contracts.base import is_built_in
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.single_barrier import looks_now
-from mc.jobs.job import Job, with_keys
+from mc.jobs.job import Job
 from mc.models.scenario import Scenario
 from mc.models.traits import is_brownian
-from mc.pricing.sampling import choose_sampler
 from mc.reference.barrier import BarrierOption
 from mc.reference.exact.price import MOST_WORK, exact_value
 from mc.reference.exact.steps import NotExactError
 from mc.reference.induction import rebate_now
 from mc.reference.value import Value
 from mc.simulation.blas import one_blas_thread
+from mc.simulation.generator import Settings, plan_generator
+from mc.simulation.noise import PseudoRandom
+from mc.simulation.sampler import StepSampler
 from paths.volume import volume_rule
 
 METHOD = "exact (backward quadrature)"
@@ -71,6 +73,7 @@ def _along_the_forward(job: Job, scenario: Scenario) -> float:
     """With no variance there is only one path."""
     from mc.backends.cpu import outcomes  # it loads Numba
 
-    plain = with_keys(job, "simulation", control_variates=False, sampler="random", leaps=False)
-    sampler = choose_sampler(plain, scenario, "double")
+    settings = Settings(real="float64", seed=0, sides=1, fed=False)
+    generator = plan_generator(job.contract, scenario, job.volume, settings)
+    sampler = StepSampler(job.contract, scenario, generator, PseudoRandom(), controlled=False)
     return float(sampler.variables(sampler.outcomes(range(1), "cpu", outcomes)).payoff[0])

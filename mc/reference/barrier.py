@@ -41,7 +41,7 @@ class BarrierOption(NamedTuple):
         law, at_expiry = Lognormal.of(scenario), scenario.settlement_discount
         vanilla = law.vanilla(self.sign, scenario.spot, self.strike)
         if self.window[0] < self.window[1]:
-            option, touch = self._in_window(law, scenario.spot)
+            option, touch = self.in_window(law, scenario.spot)
         else:
             option, touch = vanilla, 0.0
         if self.knock_in:
@@ -49,7 +49,7 @@ class BarrierOption(NamedTuple):
         rebate = self.rebate * touch * (scenario.hit_delay(0.0) if self.paid_at_hit else at_expiry)
         return max(float(at_expiry * option + rebate), 0.0)
 
-    def _in_window(self, law: Lognormal, spot: float) -> tuple[float, float]:
+    def in_window(self, law: Lognormal, spot: float) -> tuple[float, float]:
         """The knock-out's mean payoff, and the value or probability of a touch."""
         (opens, closes), barrier = self.window, math.log(self.barrier / spot)
         strike = math.log(self.strike / spot)
