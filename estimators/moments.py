@@ -46,7 +46,9 @@ class Moments:
         # Measured from a sample, a constant has exactly its value as mean, and no scatter.
         mean = values[..., 0] + _sum(values - values[..., :1]) / block
         deviations = values[:joint] - mean[:joint, :, None]
-        scatter = np.stack([_sum(row * deviations) for row in deviations])
+        scatter = np.zeros_like(deviations[..., 0])[None].repeat(len(deviations), axis=0)
+        for place, row in enumerate(deviations):
+            scatter[place, place:] = scatter[place:, place] = _sum(row * deviations[place:])
         if short := -block % STRANDS:
             blank = np.zeros_like(deviations[..., :1]).repeat(short, axis=-1)
             deviations = np.concatenate([deviations, blank], axis=-1)

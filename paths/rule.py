@@ -1,6 +1,6 @@
 """A step function with its starting state and its terms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -26,6 +26,16 @@ def rebuilt(value: Any, leaves: Iterator[Any]) -> Any:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), [rebuilt(part, leaves) for part in value])
     return next(leaves)
+
+
+def each_rebuilt(value: Any, columns: Iterator[Iterable[Any]]) -> Iterable[Any]:
+    """The same for every row of a table, which is far quicker than row by row."""
+    if not isinstance(value, tuple):
+        return next(columns)
+    rows = (
+        zip(*[each_rebuilt(part, columns) for part in value], strict=False) if value else repeat(())
+    )
+    return map(tuple.__new__, repeat(type(value)), rows)
 
 
 def leaf_names(value: Any) -> list[str]:

@@ -12,14 +12,13 @@ from mc.jobs.job import Job
 from mc.jobs.result import Result
 from mc.pricing.engine import completed, settled, solved
 from mc.pricing.exact import wants_exact
-from mc.pricing.resolve import EndedJob, ResolvedJob, resolve
+from mc.pricing.resolve import EndedJob, ResolvedJob, resolve, without_levels
 from mc.pricing.run import PricingRun, batches
 from mc.validation.errors import BackendError, JobError
 from paths.portable import Array
 
 MOST_JOBS, MOST_STEPS = 128, 2**18  # held at once
 RESTART = 0.85  # the share of a run's jobs that must still need it
-OWN_KEYS = {"contract": {"strike", "barrier", "series", "rebate"}, "simulation": {"tolerance"}}
 
 
 class Priced(NamedTuple):
@@ -30,8 +29,7 @@ class Priced(NamedTuple):
 
 def place(job: Job) -> tuple[int, float]:
     """Jobs sorted by this stand next to those that they can share with."""
-    kin = job.model_dump_json(exclude=OWN_KEYS)
-    return hash(kin), getattr(job.contract, "strike", 0.0)
+    return hash(without_levels(job)), getattr(job.contract, "strike", 0.0)
 
 
 def price_many(
@@ -40,16 +38,18 @@ def price_many(
     """Each job's label, with its price or its fault, as it finishes."""
     tapes: dict[Any, Any] = {}
     waiting: dict[PricingRun, Any] = {}
+    last: ResolvedJob | None = None
     for label, job in jobs:
         try:
-            resolved = resolve(job, tapes)
+            resolved = resolve(job, tapes, last)
             if isinstance(resolved, EndedJob):
                 yield label, Priced(settled(resolved), np.zeros(STRANDS), resolved)
                 continue
+            last = resolved
             if wants_exact(job):
                 yield label, Priced(solved(resolved), np.zeros(STRANDS), resolved)
                 continue
-            pricing = PricingRun(resolved)
+            pricing = PricingRun(resolved, beside=next(reversed(waiting), None))
             pricing.placed(client)  # its pilot may meet a fault of this job's
         except JobError as error:
             yield label, error
@@ -61,7 +61,7 @@ def price_many(
 
 
 def _can_join(first: PricingRun, other: PricingRun, count: int, client: Any) -> bool:
-    settings = [x.placed(client).model_dump(exclude={"tolerance"}) for x in (first, other)]
+    settings = [vars(x.placed(client)) | {"tolerance": None} for x in (first, other)]
     room = count < min(MOST_JOBS, MOST_STEPS // first.scenario.grid.steps) and not other.american
     return room and settings[0] == settings[1] and first.sampler.shares_with(other.sampler)
 

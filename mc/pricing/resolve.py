@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # the modules that read files import pandas, so only a histor
     from mc.market.tape import Tape
 
 DAYS_SLACK = 0.1  # a year of 52 whole weeks has 3 % more trading days than the usual 252
+OWN_KEYS = {"contract": {"strike", "barrier", "series", "rebate"}, "simulation": {"tolerance"}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,8 +65,13 @@ class EndedJob(_Completed):
     owed: float
 
 
-def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
-    """Jobs that are given the same `tapes` read each history only once."""
+def resolve(
+    job: Job, tapes: "Tapes | None" = None, last: ResolvedJob | None = None
+) -> ResolvedJob | EndedJob:
+    """Jobs that are given the same `tapes` read each history only once.
+
+    One that differs from the `last` only in its levels gets the very same grid.
+    """
     if not isinstance(job, Job):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
     notes: list[str] = []
@@ -110,7 +116,8 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
                 )
     if tape and account:
         job = history.with_estimates(job, tape, account, notes)
-    scenario = scenario_of(job, tape, notes)
+    grid = last.scenario.grid if last and _differs_only_in_levels(job, tape, last) else None
+    scenario = scenario_of(job, tape, notes, grid)
     notes += market_notes(job, scenario)
     if scenario.days and scenario.record and (ended := ended_early(job, scenario)):
         fate, owed = ended
@@ -123,6 +130,19 @@ def resolve(job: Job, tapes: "Tapes | None" = None) -> ResolvedJob | EndedJob:
     return ResolvedJob(
         job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario, tape=tape
     )
+
+
+def without_levels(job: Job) -> str:
+    """All that the options of one chain have in common."""
+    return job.model_dump_json(exclude=OWN_KEYS)
+
+
+def _differs_only_in_levels(job: Job, tape: "Tape | None", other: ResolvedJob) -> bool:
+    """A user's own class may hold more than its keys show."""
+    kinds = [(type(each.contract), type(each.model)) for each in (job, other.job)]
+    ours = all(kind.__module__.startswith("mc.") for kind in kinds[0])
+    same = ours and kinds[0] == kinds[1] and tape is other.tape
+    return same and without_levels(job) == without_levels(other.job)
 
 
 def _expired(

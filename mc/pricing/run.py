@@ -26,7 +26,7 @@ from mc.pricing.refine import lattice_bias, refined
 from mc.pricing.resolve import ResolvedJob
 from mc.pricing.sampling import choose_sampler
 from mc.reference.value import Value
-from mc.simulation.sampler import BLOCK, MIN_SAMPLES
+from mc.simulation.sampler import BLOCK, MIN_SAMPLES, Sampler
 from mc.simulation.shared import SharedPaths
 from mc.validation.errors import JobError
 from paths.devices import driver_installed, extra_installed
@@ -45,9 +45,17 @@ class Look(NamedTuple):
 
 
 class PricingRun:
-    """Making one fits an American job's policy. `job` is then what is simulated."""
+    """Making one fits an American job's policy. `job` is then what is simulated.
 
-    def __init__(self, resolved: ResolvedJob, refit: "Refit | None" = None) -> None:
+    It saves planning if it was resolved on the very grid of a run `beside` it.
+    """
+
+    def __init__(
+        self,
+        resolved: ResolvedJob,
+        refit: "Refit | None" = None,
+        beside: "PricingRun | None" = None,
+    ) -> None:
         self.resolved, self.backend = resolved, "cpu"
         self.failure: JobError | None = None  # of the back end, after some samples
         self.american: American | None = None
@@ -66,7 +74,10 @@ class PricingRun:
             scenario, self.bias = fitted.scenario, fitted.bias
         self.job, self.scenario, simulation = job, scenario, job.simulation
         self.precision = accuracy.precision_of(job, scenario, self.notes)
-        self.sampler = choose_sampler(job, scenario, self.precision)
+        planned = None
+        if beside and beside.scenario.grid is scenario.grid and beside.precision == self.precision:
+            planned = beside.sampler
+        self.sampler: Sampler = choose_sampler(job, scenario, self.precision, planned)
         self._quasi_random = simulation.sampler == "sobol"
         self.events = self.sampler.event_names()
         self.notes += accuracy.caveats(job, scenario, self.sampler.hedged)

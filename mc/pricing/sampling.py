@@ -30,7 +30,12 @@ from paths.sobol import Sobol
 MOST_LEAPT_DIVIDENDS = 24  # each adds three controls
 
 
-def choose_sampler(job: Job, scenario: Scenario, precision: str) -> Sampler:
+def choose_sampler(
+    job: Job, scenario: Scenario, precision: str, planned: Sampler | None = None
+) -> Sampler:
+    """One that was `planned` for the same job at other levels may lend its leaps."""
+    if isinstance(planned, LeapSampler) and (lent := planned.for_other_levels(job.contract)):
+        return lent
     simulation, traits = job.simulation, scenario.traits
     contract = LiveContract.of(job.contract) if scenario.record else job.contract
     if has_own_exercise(job.contract):

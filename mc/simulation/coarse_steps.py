@@ -22,6 +22,7 @@ from mc.simulation.leaps import (
     Terms,
     blank_coarse_step,
     record_hits,
+    signed_levels,
 )
 from paths.dividends import Drops
 from paths.grid import GAP, Grid
@@ -88,7 +89,7 @@ def plan_leaps(
         coarse_steps=np.vstack([idle, np.column_stack(flatten(coarse_steps)), idle]).astype(
             spec.real
         ),
-        levels=np.array([] if plan.barrier is None else [side * plan.barrier], float),
+        levels=signed_levels(plan),
         side=side,
         spot=scenario.spot,
         seed=generator.seed,

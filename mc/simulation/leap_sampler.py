@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from mc.contracts.base import is_built_in
+from mc.contracts.base import Contract, is_built_in, leap_plan_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.controls import LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan
 from mc.simulation.generator import Kernel
-from mc.simulation.leaps import LeapGenerator
+from mc.simulation.leaps import LeapGenerator, signed_levels
 from mc.simulation.sampler import Outcomes, Sampler, flat
+from mc.simulation.tilt import Tilt
 from paths.portable import Array
 
 STEPS_PER_EFFORT = 4  # most are leapt over
@@ -23,6 +24,15 @@ class LeapSampler(Sampler):
     plan: LeapPlan
     leaps: LeapGenerator
     window: LastWindow | None
+
+    def for_other_levels(self, contract: Contract) -> Self | None:
+        """For the same terms at another strike and barrier; None if either needs its own drift."""
+        if self.tilt or (self.controlled and Tilt.of(contract, self.scenario)):
+            return None
+        plan = leap_plan_of(contract, self.scenario)
+        assert plan
+        leaps = replace(self.leaps, levels=signed_levels(plan))
+        return replace(self, contract=contract, plan=plan, leaps=leaps)
 
     def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
         return kernel(self.leaps, span, self.noise.draw(span, backend))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.leaps import LeapNoise, Seen
+from mc.contracts.leaps import LeapNoise, LeapPlan, Seen
 from mc.simulation.generator import KernelSpec, PathState, PathTerms
 from paths import gbm, volume
 from paths.dividends import Drops, share_kept
@@ -223,6 +223,10 @@ def finals(state: PathState, log_return: Real) -> Finals:
     return Finals(log_return, state.publication.level, state.contract.mean, state.contract.move)
 
 
+def signed_levels(plan: LeapPlan) -> Array:
+    return np.array([] if plan.barrier is None else [plan.side * plan.barrier], float)
+
+
 @dataclass(frozen=True, eq=False)
 class LeapGenerator:
     spec: KernelSpec
@@ -255,6 +259,8 @@ class LeapGenerator:
 
     def alike(self, other: "LeapGenerator") -> bool:
         """Whether the two differ only in their barriers."""
+        if self.table is other.table:
+            return True
         keys = [(x.spec, x.side, x.seed, x.sides) for x in (self, other)]
         ours, theirs = ((x.start, x.coarse_steps, x.table) for x in (self, other))
         return keys[0] == keys[1] and all(map(np.array_equal, ours, theirs))

@@ -21,6 +21,7 @@ from mc.simulation.sampler import Sampler
 from paths import normals
 from paths.philox import STEP_STREAMS, Normals, Stream
 from paths.portable import Array
+from paths.rule import each_rebuilt
 
 # Paths are numbered. A price takes those below 2^62, so these are fresh to it and to each other.
 FIT, OUTER, INNER = (2**62 + part * 2**60 for part in range(3))
@@ -68,7 +69,7 @@ class BackwardPaths:
         generator = self.sampler.generator
         start = np.broadcast_to(generator.start[:, None], (len(generator.start), self.count))
         state = load(generator.spec.state, start, 0, 1)
-        offsets = np.tile(np.linspace(0, self.spread, len(self.samples)), 2)
+        offsets = np.tile(np.linspace(0, self.spread, len(self.samples), dtype=start.dtype), 2)
         if self.spread:
             state = state._replace(price=state.price._replace(noise=offsets))
         checkpoints = [(state, Last(offsets, self.sampler.scenario.spot * np.exp(offsets), 0.0))]
@@ -85,9 +86,10 @@ class BackwardPaths:
     def _walk(self, checkpoint: Any, stretch: range) -> tuple[Any, list[Moment]]:
         state, last = checkpoint
         moments, noise = [], [self._noise(stream, stretch) for stream in STEP_STREAMS]
-        generator, blank = self.sampler.generator, self.sampler.generator.spec.terms
-        for step, *z in zip(stretch, *noise, strict=True):
-            terms = load(blank, generator.table[step], 0, 1)
+        generator = self.sampler.generator
+        columns = iter(generator.table[stretch.start : stretch.stop].T)
+        rows = each_rebuilt(generator.spec.terms, columns)
+        for step, terms, *z in zip(stretch, rows, *noise, strict=False):
             after, now = self._observe(state, Normals(*z), 1.0, terms)
             moments.append(Moment(step + 1, state, now, terms, last))
             state, last = after, Last(now.log_return, now.spot, now.factor)
@@ -97,7 +99,7 @@ class BackwardPaths:
         """Steps x paths."""
         generator, samples = self.sampler.generator, self.samples
         if stream not in generator.spec.streams:
-            return np.zeros(len(stretch))
+            return np.zeros(len(stretch), generator.spec.real)
         if isinstance(self.sampler.noise, FractionalNoise) and stream in (Stream.END, Stream.MEAN):
             slab, first = divmod(stretch.start, self._slab_steps)
             half = self._slab(slab)[stream][first : first + len(stretch)]
@@ -105,7 +107,7 @@ class BackwardPaths:
             first = samples.start + stretch.start * len(samples)
             keys: dict[str, Any] = {"seed": generator.seed, "stream": stream, "dtype": np.float32}
             half = normals(len(samples), len(stretch), first=first, **keys).T
-        return np.concatenate([half, -half], axis=1, dtype=np.float64)
+        return np.concatenate([half, -half], axis=1, dtype=generator.spec.real)
 
     def _draw_slab(self, slab: int) -> Array:
         noise, steps = (

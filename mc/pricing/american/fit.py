@@ -1,6 +1,7 @@
 """The policy by least squares (Longstaff and Schwartz 2001), on cash flows less their hedges."""
 
 import math
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -31,6 +32,8 @@ from paths.portable import Array
 BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, about its mean
 NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
 MONEY = np.array([-1.0, -0.4, 0.0, 0.3, 0.6, 1.0, 1.5, 2.2])  # of the life left, into the money
+# A regression serves the like steps before it: at most so many, and this share of those left.
+REUSE, SLOWLY = 20, 0.05
 
 
 def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float) -> int:
@@ -38,7 +41,8 @@ def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float)
     scenario, policy = sampler.scenario, holder.policy
     kind = holder.kind(scenario)
     paths = BackwardPaths(sampler, pairs, _spread(holder, scenario))
-    flows, patient = np.zeros(paths.count), np.zeros(paths.count)
+    flows, patient = np.zeros((2, paths.count), sampler.generator.spec.real)
+    kinds, regressed = _kinds_of_step(holder, sampler), dict[Hashable, int]()
     later: Moment | None = None
     undone = scenario.grid.steps
     for moment in paths.backward(deadline):
@@ -48,12 +52,19 @@ def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float)
         if later:
             if scenario.between_dividends.martingale:  # only then does a hedge cost nothing
                 flows -= hedge_gain(later, later.now, curves, scenario)
-            alive = np.flatnonzero(offer.hit * terms.pay.knocks_out < 1)
-            _regress(holder, paths, index, _some(now, alive), terms, flows[alive])
+            source = regressed.get(kinds[index])
+            if source and source - index <= min(REUSE, (scenario.grid.steps - index) * SLOWLY):
+                curves[CORRECTION:GAMMA] = policy.curves[source, CORRECTION:GAMMA]
+                policy.weights[index] = policy.weights[source]
+            else:
+                alive = np.flatnonzero(offer.hit * terms.pay.knocks_out < 1)
+                _regress(holder, paths, index, _some(now, alive), terms, flows[alive])
+                regressed[kinds[index]] = index
             terms = with_weights(terms, policy.weights[index])
         exercised = steps.exercises(best(offer), kind.continuation(now, terms, curves), terms)
         flows = worth(offer, terms, flows + exercised * (best(offer) - flows))
-        patient = worth(offer, terms, patient if later else best(offer))
+        if scenario.memory:
+            patient = worth(offer, terms, patient if later else best(offer))
         later = moment
         undone = index - 1
     if undone:
@@ -63,6 +74,18 @@ def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float)
     if scenario.memory and flows.mean() < patient.mean():
         policy.never_exercise()
     return 0
+
+
+def _kinds_of_step(holder: PolicyContract, sampler: Sampler) -> Sequence[Hashable]:
+    """For each time. At two of one kind, a holder on the WMA faces the same next step."""
+    scenario, terms = sampler.scenario, sampler.generator.rules.contract.terms
+    if holder.monitoring != "wma" or scenario.dividends or not is_brownian(scenario.traits):
+        return range(scenario.grid.steps + 1)
+    outlook, coming = terms.outlook, np.r_[scenario.step_variance[1:], 0]
+    rights = outlook.stale, outlook.after, terms.pay.stale, terms.pay.fresh, terms.pay.looks
+    sizes = outlook.joined, outlook.volume, holder.volume, coming / coming.max(initial=1e-300)
+    columns = np.broadcast_arrays(*(each > 0 for each in rights), *(np.round(x, 2) for x in sizes))
+    return [None, *map(tuple, np.column_stack(columns).tolist())]
 
 
 def last_level(moment: Moment) -> Array:
@@ -82,13 +105,13 @@ def worth(offer: steps.Offer, terms: steps.Terms, spared: Array) -> Array:
 def hedge_gain(moment: Moment, now: Now, curves: Array, scenario: Scenario) -> Array:
     """Over a step that ends as `now`, of the hedge that the curves of its start set."""
     terms, last = moment.terms.contract, moment.last
-    cell, growth = locate(last.log_return, terms.axis), np.exp(scenario.growth[moment.step - 1])
+    cell, growth = locate(last.log_return, terms.axis), math.exp(scenario.growth[moment.step - 1])
     rise, swing, shift = moves(last.spot, last.factor, now, terms.hedge)
     return read(curves, DELTA, cell) * growth * rise + read(curves, GAMMA, cell) * (swing + shift)
 
 
 def with_weights(terms: steps.Terms, weights: Array) -> steps.Terms:
-    return terms._replace(outlook=terms.outlook._replace(weights=tuple(weights)))
+    return terms._replace(outlook=terms.outlook._replace(weights=tuple(weights.tolist())))
 
 
 def _spread(holder: PolicyContract, scenario: Scenario) -> float:

@@ -15,6 +15,7 @@ from mc.jobs.job import Job
 from mc.jobs.result import Boundary, EarlyExercise, Result, Status
 from mc.models.scenario import Scenario
 from mc.models.traits import is_brownian
+from mc.pricing.accuracy import precision_of
 from mc.pricing.american import dual
 from mc.pricing.american.backward import FIT
 from mc.pricing.american.boundary import boundary
@@ -148,7 +149,7 @@ class American:
         started, gap = time.perf_counter(), None
         deadline = started + self._asked.simulation.max_seconds - run.seconds
         try:
-            gap = dual.gap(self._holder, self._plain_sampler(), half_width, deadline)
+            gap = dual.gap(self._holder, self._plain_sampler("double"), half_width, deadline)
             run = run if gap else _short(run, "time limit")
         except KeyboardInterrupt:
             run = _short(run, "interrupted")
@@ -164,9 +165,8 @@ class American:
         pairs = -(-(self._asked.simulation.fit_paths or usual) // 2)
         self._fit_paths = 2 * pairs
         first = FIT + draw * REFIT
-        if undone := fit(
-            self._holder, self._plain_sampler(), range(first, first + pairs), deadline
-        ):
+        sampler = self._plain_sampler(precision_of(self.job, scenario, []))
+        if undone := fit(self._holder, sampler, range(first, first + pairs), deadline):
             self.cut_short = True
             self.notes.append(
                 f"The fit ran out of time {undone:,} steps from the start, so the lower bound may "
@@ -178,12 +178,12 @@ class American:
                 "there is only a lower bound."
             )
 
-    def _plain_sampler(self) -> Sampler:
+    def _plain_sampler(self, precision: str) -> Sampler:
         simulation = self.job.simulation.model_copy(
             update={"control_variates": False, "sampler": "random"}
         )
         return choose_sampler(
-            self.job.model_copy(update={"simulation": simulation}), self.scenario, "double"
+            self.job.model_copy(update={"simulation": simulation}), self.scenario, precision
         )
 
 
