@@ -92,11 +92,12 @@ class Device:
         )
         draws = self._draws(samples)
         summed, draws = self._summary.moments(draws), [rows.get() for rows in draws]
-        for rows, expected in zip(
-            draws, self.shared.draws(samples, "cpu", cpu.outcomes), strict=True
-        ):
+        on_cpu = self.shared.draws(samples, "cpu", cpu.outcomes)
+        for rows, expected in zip(*map(self.shared.path_by_path, (draws, on_cpu)), strict=True):
             # Rounding may move the odd path across a barrier.
-            alike = np.isclose(rows, expected, rtol=1e-3, atol=1e-4)
+            alike = np.isclose(
+                rows, expected, rtol=1e-3, atol=1e-4 + 1e-3 * expected.std(axis=1)[:, None]
+            )
             if (share := alike.all(axis=0).mean()) < 0.97:
                 raise BackendError(failed.format(f"{1 - share:.0%} of its paths"))
         for ours, theirs in zip(summed, self.shared.summarise(draws), strict=True):

@@ -133,6 +133,11 @@ class KernelSpec(NamedTuple):
         return self._row(len(flatten(own[: own._fields.index("ended")])))
 
     @property
+    def holds_still(self) -> bool:
+        """Whether the contract's own step keeps what counts of a path that has ended."""
+        return hasattr(self.state.contract, "holds_still")
+
+    @property
     def kept_rows(self) -> tuple[int, ...]:
         return tuple(map(self._row, self.kept))
 
@@ -207,9 +212,7 @@ class KernelSpec(NamedTuple):
     def advance(self) -> Step:
         """A whole step of one path."""
         contract, observe, has_ended = self.contract_step, self.observe(), self.has_ended()
-        if hasattr(
-            self.state.contract, "holds_still"
-        ):  # so it need not be frozen, which takes time
+        if self.holds_still:  # so it need not be frozen, which takes time
             has_ended = _never
         looks, windowed = self.curves > 0, self.windowed
         as_seen = with_integers(self.state.contract, self.integers)

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators import Moments
 from mc.simulation.generator import Kernel
-from mc.simulation.sampler import Outcomes, Sampler
+from mc.simulation.sampler import Outcomes, Sampler, flat
 from paths.portable import Array
 
 FURTHER_EFFORT = 2  # of a further sampler: low, for array code wants long spans
@@ -58,3 +58,14 @@ class SharedPaths:
             for place, sampler in enumerate(group.samplers):
                 found[sampler] = sampler.summarise(group.rows_of(place, drawn))
         return [found[sampler] for sampler in self.samplers]
+
+    def path_by_path(self, draws: Sequence[Array]) -> list[Array]:
+        """For each group, the rows x paths on which two back ends must agree."""
+        found = []
+        for group, drawn in zip(self.groups, draws, strict=True):
+            sampler, rows = group.samplers[0], flat(drawn)
+            if sampler.generator.spec.holds_still:  # the rest of an ended path's state runs on
+                payoff, controls, events, _ = sampler.variables(group.rows_of(0, drawn))
+                rows = [payoff, *controls, *events]
+            found.append(np.array(rows))
+        return found

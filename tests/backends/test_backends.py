@@ -26,7 +26,7 @@ def test_every_job_on_a_cluster(file, client):
 @every_job
 def test_every_job_on_one_gpu_and_on_all(file):
     job = shortened(file, 4200)
-    on_one = mc.price(on_cuda(job, devices=[0]))
+    on_one = mc.price(on_cuda(job, backend="auto", devices=[0]))  # with the self-check
     assert_same_paths(on_one, mc.price(job))
     assert bits(mc.price(on_cuda(job))) == bits(on_one)
 
