@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts.base import Now, Right
-from mc.contracts.controls import HEAVY, stopped_stock
+from mc.contracts.controls import HEAVY, OVERSHOOT, stopped_stock
 from mc.contracts.daily import AveragingContract, days_of
 from mc.contracts.settlement import Settled
 from mc.models.day_law import DayLaw, fixing_forwards
@@ -231,6 +231,10 @@ class Asian(AveragingContract, Settled):
             # Many paths pay, and the control misses only by the gap between the two means.
             return reach * min(2 * scenario.deviation, 1)
         return reach
+
+    def _unseen_reach(self, scenario: Scenario) -> float:
+        level = max(1.0, (self.strike or 0) / scenario.spot)
+        return self.reach(scenario) * min(level * OVERSHOOT / 2, 1)
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
         return scenario.deviation > HEAVY and self.bounds(scenario)[1] == math.inf

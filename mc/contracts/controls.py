@@ -12,6 +12,7 @@ from paths.portable import Array
 
 SKEWED = 0.4  # past this deviation, a fit must not leave any of the stock in its residual
 HEAVY = 1.5  # past this deviation, much of the stock's mean lies in paths too rare to draw
+OVERSHOOT = 0.5  # in deviations: well above the mean by which a rare normal passes a level
 
 
 class LastWindow(NamedTuple):

@@ -17,6 +17,7 @@ from mc.models.scenario import Scenario
 from mc.reference.rights import inside
 from mc.reference.solver import Solver
 from mc.reference.value import Value
+from paths.bridge import crossing
 from paths.portable import Array, at
 from paths.rule import Rule
 
@@ -138,6 +139,22 @@ class SingleBarrier(CallOrPut):
 
     def reach(self, scenario: Scenario) -> float:
         return super().reach(scenario) + self.jump(scenario)
+
+    def _unseen_reach(self, scenario: Scenario) -> float:
+        """With the bridge a payoff is a smooth function of the path's few normals."""
+        if self.monitoring != "continuous":
+            return self.reach(scenario)
+        option, spot = self.option, scenario.spot
+        level = max(spot, *filter(scenario.near, self.kinks), 0)
+        reach = controls.OVERSHOOT * scenario.deviation * level + self.jump(scenario)
+        if option.knock_in or not looks_now(self):
+            return reach
+        # Beside the barrier, even a path that runs away from it has most likely touched it.
+        gap, variance = option.side * math.log(option.barrier / spot), scenario.variance[1]
+        spared = 1 - float(crossing(np.float64(gap), gap + 5 * np.sqrt(variance), variance))
+        interest = option.rebate * float(np.ptp(scenario.discount))
+        most = min(self.reach(scenario), self.bounds(scenario)[1])
+        return min(reach, spared * most + interest)
 
     def jump(self, scenario: Scenario) -> float:
         option = self.option

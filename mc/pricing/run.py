@@ -13,7 +13,7 @@ from estimators import Estimate, Moments, from_moments
 from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc.backends.start import start
-from mc.contracts.base import reference_value
+from mc.contracts.base import reference_value, unseen_reach
 from mc.contracts.exercisable import has_own_exercise
 from mc.jobs.job import Simulation
 from mc.jobs.result import Result, Status
@@ -184,13 +184,15 @@ class PricingRun:
                 "contract and its terms, and that no integer of its state reaches 2^53"
             )
         contract, scenario = self.sampler.contract, self.sampler.scenario
-        bounds, reach = contract.bounds(scenario), contract.reach(scenario)
+        bounds, reach = contract.bounds(scenario), unseen_reach(contract, scenario)
         if reach == np.inf and not np.isfinite(bounds).all():
             # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
         odds = total.mean[0, total.scatter.shape[1] :][: len(self.events)]
-        scale = self.sampler.tilt.scale if self.sampler.tilt else 1.0
-        reach, odds = scale * reach, np.minimum(odds / scale, 1 - odds)
+        scale = 1.0
+        if tilt := self.sampler.tilt:  # the weights fall as the payoff rises
+            scale, reach = tilt.scale, reach * tilt.scale / abs(tilt.pull * scenario.deviation)
+        odds = np.minimum(odds / scale, 1 - odds)
         rarest = total.count[0] * odds.clip(0).min(initial=1)
         unseen = faded(scale * contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS)
         own = price_and_controls(self.sampler, total)
