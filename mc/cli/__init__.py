@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,10 @@ def price(job: Path, overrides: tuple[str, ...], as_json: bool, upper_bound: boo
     loaded = mc.load(job, overrides)
     with progress_bar() as progress:
         result = mc.price(loaded, progress=progress)
+    try:
+        _ = result.exact
+    except KeyboardInterrupt:
+        result = replace(result, _exact=None)
     answer(result, as_json, summary.result, "" if result.converged else summary.shortfall(result))
 
 

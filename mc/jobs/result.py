@@ -1,7 +1,9 @@
 """What a run returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 from mc.contracts.tranches import Tranche, Vesting
@@ -163,13 +165,24 @@ class Result(Answer):
     vesting: Vesting | None = field(default=None, repr=False, compare=False)
     fair_discount: float | None = None  # of a repurchase
     fair_discount_std_error: float | None = None
-    exact: float | None = None  # by quadrature, where there is such a price and it is quick
+    # It may take longer than the simulation did, so it is worked out only when it is read.
+    _exact: Callable[[], float | None] | float | None = field(
+        default=None, repr=False, compare=False
+    )
 
     _headline: ClassVar[tuple[str, ...]] = "price", "std_error", "ci_low", "ci_high", "status"
 
     @property
     def half_width(self) -> float:
         return (self.ci_high - self.ci_low) / 2
+
+    @cached_property
+    def exact(self) -> float | None:
+        return self._exact() if callable(self._exact) else self._exact
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return super().as_dict() | {"exact": self.exact}
 
     def _rows(self) -> list[summary.Row]:
         return [row for group in summary.result_rows(self) for row in group]

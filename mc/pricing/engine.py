@@ -1,8 +1,9 @@
 """Job -> grid -> blocks of paths -> moments -> result."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from mc.contracts.base import reference_value
@@ -44,10 +45,17 @@ def price(job: Job, *, progress: Progress | None = None, client: Any = None) -> 
     run = completed(pricing, simulate(pricing, progress, client), client)
     if run.status == "interrupted":
         return run
-    try:
-        return replace(run, exact=exact_if_quick(resolved.job, resolved.scenario))
-    except KeyboardInterrupt:
-        return run
+    if resolved.tape is None:
+        return replace(run, _exact=partial(_exact_later, resolved.job))
+    with suppress(KeyboardInterrupt):  # the history's file may change, so this cannot wait
+        return replace(run, _exact=exact_if_quick(resolved.job, resolved.scenario))
+    return run
+
+
+def _exact_later(job: Job) -> float | None:
+    resolved = resolve(job)
+    assert isinstance(resolved, ResolvedJob)
+    return exact_if_quick(resolved.job, resolved.scenario)
 
 
 def simulate(pricing: PricingRun, progress: Progress | None, client: Any) -> Result:
@@ -131,7 +139,7 @@ def solved(resolved: ResolvedJob) -> Result:
         run,
         status="converged",
         reference=value,
-        exact=value.price,
+        _exact=value.price,
         days=grid.days,
         steps=grid.steps,
     )
