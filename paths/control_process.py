@@ -63,6 +63,8 @@ class ControlProcess(NamedTuple):
             return rows.reshape(-1, self.width, count)
 
         white = blocks(own.end)
-        wanted = (mixing * blocks(path.end).sum(axis=1)).sum(axis=1)
+        moves = blocks(path.end).sum(axis=1)
+        on_host = isinstance(moves, np.ndarray)  # a GPU would have to load cuBLAS for the product
+        wanted = mixing[..., 0] @ moves if on_host else (mixing * moves).sum(axis=1)
         change = wanted - (1 - kept) * (share * white).sum(axis=1)
         return Noise((white + share * change[:, None]).reshape(-1, count)[:steps], own.mean)

@@ -137,8 +137,11 @@ class Memory(NamedTuple):
             np.asarray(deviation.astype(end.dtype), like=end),
             beta * self.cell**hurst,
         )
-        end = scale * end + deviation * own.end
-        mean = None if mean is None else scale * mean + deviation * 12**-0.5 * own.mean
+        end *= scale
+        end += deviation * own.end
+        if mean is not None:
+            mean *= scale
+            mean += deviation * 12**-0.5 * own.mean
         return Noise(end, mean), own
 
     def _on_steps(self, increments: Array, bulges: Array | None) -> Noise:

@@ -13,7 +13,7 @@ from paths.portable import Array
 
 Draw = Callable[[int, int], Array]  # from steps and a stream to normals, steps x paths
 CACHED, HELD = 2**18, 2**23  # numbers in a batch: within a CPU's cache, and at most
-NARROW, WIDE = 64, 1024  # paths in a batch: enough to fill a CPU's vectors, and at most
+NARROW, WIDE = 128, 1024  # paths in a batch: enough to fill a CPU's vectors, and at most
 
 
 def normals(
@@ -78,6 +78,12 @@ def _cuda() -> Any:
     return cuda
 
 
+def batch_width(size: int, backend: str) -> int:
+    """How many paths of so many normals are made at once: a power of two."""
+    wanted = WIDE if backend == "cuda" else min(max(CACHED // size, NARROW), WIDE)
+    return 1 << (max(min(wanted, HELD // size), 2).bit_length() - 1)
+
+
 def in_batches(
     make: Callable[[Draw], Iterable[Array]],
     count: int,
@@ -93,14 +99,15 @@ def in_batches(
     """
     drawn = _independent(count, size, antithetic)
     out: list[Array] = []
-    wanted = WIDE if draw.get("backend") == "cuda" else min(max(CACHED // size, NARROW), WIDE)
-    width = 2 ** max(min(wanted, HELD // size), 2).bit_length() // 2
+    width = batch_width(size, draw.get("backend", "cpu"))
     for start in range(first - first % width, first + drawn, width):
 
         def batch(steps: int, stream: int, start: int = start) -> Array:
             return normals(width, steps, stream=stream, first=start, **draw).T
 
         parts = list(make(batch))
+        if (start, width) == (first, count) and not antithetic:
+            return [part if part.flags.c_contiguous else part.copy() for part in parts]
         out = out or [np.empty((len(part), count), part.dtype, like=part) for part in parts]
         low, high = max(start, first), min(start + width, first + drawn)
         for whole, part in zip(out, parts, strict=True):

@@ -17,6 +17,7 @@ from paths.portable import Array
 
 SPAN_STEPS = 2**23  # some tens of milliseconds: far above Python's share, yet quick to stop
 SPAN_PATHS = 2**15  # the array code of a span then stays in cache
+KEPT_BYTES = 24 * 2**20
 
 
 def cores() -> int:
@@ -35,7 +36,8 @@ def outcomes(
     spec = generator.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
     if isinstance(generator, LeapGenerator):
         work = cpu_leaps.workspace(generator, out)
-        cpu_leaps.kernel(spec)(out, *work, *generator.tables, noise[0], generator.side, *numbers)
+        walk = cpu_leaps.kernel(spec, generator.dividends > 0)
+        walk(out, *work, *generator.tables, noise[0], generator.side, *numbers)
     else:
         work = cpu_kernel.workspace(generator, span)
         cpu_kernel.kernel(spec)(out, work, generator.table, *noise, *numbers)
@@ -48,6 +50,9 @@ class Cpu:
     def __init__(self, shared: SharedPaths, threads: int | None = None) -> None:
         self.shared, self.threads = shared, threads or cores()
         self.notes: list[str] = []
+        # Once glibc has freed so large a block, it keeps smaller ones for the next span. Fetching
+        # their pages anew would take up to a quarter of the time of array code.
+        np.empty(KEPT_BYTES, np.uint8)
         paths = SPAN_PATHS // (1 + len(shared.samplers[0].event_names()) // 16)
         self._longest = min(SPAN_STEPS // shared.effort, paths) // shared.sides
         self.span = self._longest * self.threads

@@ -40,7 +40,7 @@ def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], 
     drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
     limit = np.full(paths, log_level_of(generator.tables[-1], 0), real)
     shifts, kept = np.zeros((2, paths), real), np.empty(paths * width, real)
-    unhit, walked = np.zeros(paths, np.int32), np.full(paths, -1, np.int32)
+    unhit, walked = np.zeros(paths, np.int64), np.full(paths, -1, np.int32)
     wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
     longest = int((coarse_steps[:, 1] - coarse_steps[:, 0]).max())
     rows = width, 1, 2, 4 * len(STEP_STREAMS), len(News._fields) * longest
@@ -112,7 +112,7 @@ def _choose(
 
 
 @cache
-def kernel(spec: KernelSpec) -> Callable[..., None]:
+def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
     step, streams, real = stepper(spec), spec.streams, np.dtype(spec.real).type
     blank_state, blank_terms, no_coarse = spec.state, spec.terms, blank_coarse_step(real)
     blank_noise, width = Normals._make([real(0)] * len(STEP_STREAMS)), len(flatten(spec.state))
@@ -141,11 +141,12 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                         store(four, rows, sample, count)
             prices = fed[min(number, len(fed) - 1)] if len(fed) else drawn[0, number % 4]
             _leap_all(ends, number, prices, drawn[1, number % 4], after)
-            if coarse.payout.row:
-                for path in range(paths):
-                    shifts[0, path] = shifts[1, path]
-            if after.payout.row:
-                _pay_all(out, shifts, ends[(number + 1) % 3, 0], after)
+            if has_dividends:  # otherwise this is not even compiled
+                if coarse.payout.row:
+                    for path in range(paths):
+                        shifts[0, path] = shifts[1, path]
+                if after.payout.row:
+                    _pay_all(out, shifts, ends[(number + 1) % 3, 0], after)
             total = _choose(chosen, wanted, limit, shifts, ends, number, side, coarse, after)
 
             begin, steps = int(coarse.first), int(coarse.stop - coarse.first)
@@ -197,7 +198,7 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                         store(finals(new, news.log_return), flat, path, paths)
 
     row, rows, cube = (f"{spec.real}[{axes}::1]" for axes in ("", ":, ", ":, :, "))
-    whole = "int32[::1], int32[::1], int8[::1], uint32[::1]"
+    whole = "int64[::1], int32[::1], int8[::1], uint32[::1]"
     by_path = f"Tuple(({row}, {cube}, {cube}, {row}, {rows}, {row}, {whole}))"
     by_lane = f"Tuple(({f'{row}, ' * 5}uint32[::1], int64[::1]))"
     tables = f"{row}, {rows}, {rows}, {row}"

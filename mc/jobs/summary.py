@@ -317,6 +317,7 @@ def inputs(answer: Answer) -> list[Row]:
     job = answer.job
     contract = job.contract.terms_shown()
     market = job.market.model_dump(exclude={"history", "history_timezone"}, exclude_defaults=True)
+    market = {key: value for key, value in market.items() if value is not None}
     model = job.model.model_dump(exclude_none=True)
     exercise = (
         "" if isinstance(job.contract, AveragingContract) else f", {answer.exercise} exercise"

@@ -31,8 +31,10 @@ def panels(
     graded = [np.clip(edge + width * _GRADED, first, last) for edge in edges]
     cuts = np.sort(np.concatenate([even, *graded], axis=-1))[..., None]
     half = np.diff(cuts, axis=-2) / 2
-    shape = (*mean.shape[:-1], -1)
-    nodes = cuts[..., :-1, :] + half * (1 + _NODES)
+    # Many were clipped to nothing.
+    used = np.union1d(0, np.flatnonzero(half.reshape(-1, half.shape[-2]).any(axis=0)))
+    half, shape = half[..., used, :], (*mean.shape[:-1], -1)
+    nodes = cuts[..., :-1, :][..., used, :] + half * (1 + _NODES)
     return nodes.reshape(shape), (half * _WEIGHTS).reshape(shape)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from paths.control_process import ControlProcess
 from paths.mfbm import Memory
-from paths.noise import Draw, in_batches
+from paths.noise import Draw, batch_width, in_batches
 from paths.philox import Stream
 from paths.portable import Array
 from paths.sobol import Sobol
@@ -69,7 +69,10 @@ class FractionalNoise:
     real: str
 
     def batches(self, span: range, backend: str) -> list[range]:
-        return _bounded(span, len(self.memory.clock) - 1, backend)
+        if backend == "cuda":
+            return _bounded(span, len(self.memory.clock) - 1, backend)
+        width = batch_width(self.memory.embedding.size, backend)  # walked while it is in the cache
+        return [span[first : first + width] for first in range(0, len(span), width)]
 
     def draw(self, span: range, backend: str) -> Sequence[Array]:
         return self.draw_all(span, backend).path

@@ -13,7 +13,7 @@ from mc.backends import cpu_leaps
 from mc.backends import cpu_kernel
 
 sampler = sampler_of(job(), "single")
-for kernel in cpu_kernel.kernel(sampler.generator.spec), cpu_leaps.kernel(sampler.leaps.spec):
+for kernel in cpu_kernel.kernel(sampler.generator.spec), cpu_leaps.kernel(sampler.leaps.spec, True):
     (code,) = kernel.inspect_asm().values()
     print(*(len(re.findall(rf"vfn?m(?:add|sub)\d+{x}", code)) for x in ("ps.*ymm", "ss")))
 """
