@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from estimators.controls import regress
-from estimators.moments import STRANDS, Array, Moments, fold_pairs, on_device
+from estimators.moments import STRANDS, Array, Moments, on_device, pair_means, pair_variances
 
 MISFIT = 0.05  # of the reach: by so much, controls that fit the sample might miss an unseen one
 SKEW = 4.0  # Edgeworth's series gives 1, but the samples that miss are those that show least skew
@@ -113,8 +113,7 @@ def sample_variables(
     variables = [each.astype(np.float64, copy=False) for each in (samples, *controls, *others)]
     if not antithetic:
         return variables
-    pairs = [*map(fold_pairs, variables)]
-    return [*(mean for mean, _ in pairs), pairs[0][1]]
+    return [*map(pair_means, variables), pair_variances(variables[0])]
 
 
 def from_moments(

@@ -122,10 +122,13 @@ def _sum(values: Array) -> Array:
     return values[..., 0]
 
 
-def fold_pairs(values: Array) -> tuple[Array, Array]:
-    """Mirrored pairs as single samples: their means, and the variance that this hides.
-
-    The second half of `values` mirrors the first.
-    """
+def pair_means(values: Array) -> Array:
+    """Mirrored pairs as single samples. The second half of `values` mirrors the first."""
     plus, minus = values.reshape(2, -1)
-    return (plus + minus) / 2, ((plus - minus) / 2) ** 2
+    return (plus + minus) * 0.5
+
+
+def pair_variances(values: Array) -> Array:
+    """What those means hide."""
+    plus, minus = values.reshape(2, -1)
+    return ((plus - minus) * 0.5) ** 2

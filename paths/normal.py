@@ -15,7 +15,9 @@ def cdf(x: Array, log_weight: Array = None) -> Array:
     ):
         from paths.cpu_arrays import weighted_cdf
 
-        weights = np.full(len(x), 0 if log_weight is None else log_weight, np.float64)
+        weights = np.zeros(len(x))
+        if log_weight is not None:
+            weights[:] = log_weight
         weighted_cdf()(weights, np.ascontiguousarray(x, np.float64))
         return weights
     return ndtr(x) if log_weight is None else np.exp(np.minimum(log_weight + log_ndtr(x), 200))

@@ -62,6 +62,8 @@ class Cpu:
     def run(self, samples: range) -> Generator[list[Moments], None, None]:
         # Spans start short, so that a run that stops early has not worked far ahead.
         least = len(samples) if len(samples) <= MIN_SAMPLES else 0
+        if len(self.shared.samplers) > 1:  # each one's array code has a fixed cost for each span
+            least = least or MIN_SAMPLES * self.threads
         work = spans(
             samples, lambda first: min(self._longest, max(first // 8, least) // self.threads)
         )

@@ -1,6 +1,7 @@
 """Single barriers watched continuously: all eight kinds, with rebates and a window."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -97,18 +98,15 @@ class BarrierOption(NamedTuple):
         law = law.with_a_real_root()
         tame = self.always_watched and law.is_calm(min(grid.days, grid.steps))
         at_expiry, barrier = delay * math.exp(-law.interest), math.log(self.barrier / scenario.spot)
-
-        def discounted(steady: Array, elapsed: Array) -> list[Array]:
-            return self.formulas(law, scenario.spot, steady, elapsed, tame, delay)
-
         elapsed = at(scenario.variance / law.variance, step)
         steady = log_return - at(scenario.trend, step) + law.drift * elapsed
         # The formulas are slow, and at expiry short of the barrier they only give the payoff.
         running = np.flatnonzero((elapsed < 1) | (self.side * (steady - barrier) > -1e-8))
         found = [at_expiry * self.intrinsic(scenario.spot * np.exp(steady)), np.zeros_like(steady)]
-        for values, part in zip(found, discounted(steady[running], elapsed[running]), strict=False):
+        parts = self.formulas(law, scenario.spot, steady[running], elapsed[running], tame, delay)
+        for values, part in zip(found, parts, strict=False):
             values[running] = part
-        start = [float(now) for now in discounted(0.0, 0.0)]
+        start = _at_the_start(self, law, scenario.spot, tame, delay)
         option, *rebate = (weights * x - now for x, now in zip(found, start, strict=False))
         # A knock-in is the vanilla option less a knock-out, whose rebate counts against it.
         whole = option + sum(rebate) * (-1 if self.knock_in else 1)
@@ -141,4 +139,19 @@ class BarrierOption(NamedTuple):
         distance = math.log(self.barrier / scenario.spot)
         if self.side * distance <= 0:
             return True
-        return bool(FirstPassage(Lognormal.of(scenario), self.side, distance).touch(False) > OFTEN)
+        return _chance_of_a_touch(Lognormal.of(scenario), self.side, distance) > OFTEN
+
+
+# Every span of paths asks for these two again.
+
+
+@lru_cache(maxsize=256)
+def _at_the_start(
+    option: BarrierOption, law: Lognormal, spot: float, tame: bool, delay: float
+) -> tuple[float, ...]:
+    return tuple(map(float, option.formulas(law, spot, 0.0, 0.0, tame, delay)))
+
+
+@lru_cache(maxsize=256)
+def _chance_of_a_touch(law: Lognormal, side: int, distance: float) -> float:
+    return float(FirstPassage(law, side, distance).touch(False))

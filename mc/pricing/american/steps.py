@@ -194,10 +194,11 @@ def spot_continuation(now: Now, terms: Terms, curves: Array) -> Real:
 
 @portable
 def wma_continuation(now: Now, terms: Terms, curves: Array) -> Real:
-    proxy = line(curves, PROXY, locate(now.log_return, terms.axis), now.spot)
+    cell = locate(now.log_return, terms.axis)
+    proxy = line(curves, PROXY, cell, now.spot)
     w, x = terms.outlook.weights, lags(now, terms, proxy)
     lagged = w[0] * x[0] + w[1] * x[1] + w[2] * x[2] + w[3] * x[3] + w[4] * x[4] + w[5] * x[5]
-    return spot_continuation(now, terms, curves) + lagged
+    return proxy + line(curves, CORRECTION, cell, now.spot) + lagged
 
 
 @portable
