@@ -27,11 +27,19 @@ QUICK = (
 )
 # And those of `pytest -m slow`, beside all that use a cluster.
 SLOW = (
+    "analysis/test_greeks.py::test_against_the_reference[american",
     "backends/test_cache.py",
     "backends/test_cluster.py",
     "backends/test_cpu_compile.py",
     "cli/test_cli.py::test_the_cache_hits",
     "cli/test_cli.py::test_a_second_run_compiles_nothing",
+    "cli/test_cli.py::test_a_printed_example_prices",
+    "contracts/test_own_daily.py::test_early_exercise_against_the_pde",
+    "pricing/test_engine.py::test_intervals_cover",
+    "pricing/test_properties.py::test_a_price_is_finite",
+    "pricing/test_properties.py::test_intervals_cover",
+    "test_docs.py::test_the_manuals_commands",
+    "test_docs.py::test_the_manuals_examples",
 )
 
 

@@ -221,3 +221,30 @@ def test_a_row_may_hold_curves_and_dividends_and_a_book_keeps_its_own_greeks():
     assert mc.book(own, defaults).table["price"][0] == table["price"][0]
     rows = {"model.type": ["heston"], "v0": 0.09, "kappa": 1, "theta": 0.09, "xi": 0, "rho": 0}
     assert mc.book(pd.DataFrame(rows), defaults).table["price"][0] == pytest.approx(65.8, abs=1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"contract": {"maturity": None, "expiry": "2024-03-08"}, "market": {"time": "2024-03-05"}},
+        {"market": {"dividends": [{"time": 0.004, "amount": 20}]}},
+        {"contract": {"type": "barrier", "direction": "up", "knock": "in", "monitoring": "wma"}},
+    ],
+    ids=["stylised", "dated", "dividend", "knock-in"],
+)
+def test_a_chain_that_borrows_its_plan_keeps_each_rows_own_bits(changes):
+    """The far strikes take importance sampling, and the tight tolerance double precision."""
+    rows = pd.DataFrame(
+        {
+            "strike": [980, 1000, 1005, 1010, 1110, 1130],
+            "barrier": [1030, 1040, 1005.1, 1060, 1150, 1160],
+            "tolerance": [1, 1, 1 if changes else 4e-4, 1, 1, 1],
+        }
+    )
+    terms = changes.get("contract", {}) | {"barrier": 1100}
+    case = short(3, **changes | {"contract": terms})
+    for row in mc.book(rows, case).table.itertuples():
+        own = {"strike": row.strike, "barrier": row.barrier}
+        alone = mc.price(case.replace(contract=own, simulation={"tolerance": row.tolerance}))
+        assert (row.price, row.std_error) == (alone.price, alone.std_error)

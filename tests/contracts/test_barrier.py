@@ -288,3 +288,14 @@ def test_a_call_that_never_pays_is_bounded():
 def test_bad_terms(terms, message):
     with pytest.raises(mc.JobError, match=message):
         barrier("call", "up", "out", terms)
+
+
+@every_kind
+@pytest.mark.parametrize("window", [(0, 0.3), (0.1, 0.4), (0.2, 0.5)])
+def test_a_windows_controls_cut_the_variance_and_leave_the_price(right, direction, knock, window):
+    case = barrier(right, direction, knock, {"maturity": 0.5, "window": window, "rebate": 1})
+    run = mc.price(case.replace(simulation={"paths": 65_536}))
+    plain = mc.price(case.replace(simulation=PLAIN | {"seed": 1}))
+    assert_close(run, plain.price, plain.std_error, band=0.2)
+    assert_close(run, run.reference.price, band=0.025)
+    assert not run.notes

@@ -111,12 +111,15 @@ def test_a_price_is_finite_within_its_bounds_and_scales_with_its_levels(sections
         ("jump seldom hit", "random"),
         ("rebate seldom paid, WMA", "random"),
         ("500 paths, hurdle", "random"),
+        ("barrier in a window", "random"),
+        ("far out, continuous", "random"),
+        ("one day, continuous", "random"),
     ],
 )
 def test_intervals_cover(name, sampler):
     share, width, _ = coverage(name, sampler, 300)
     assert share > 0.95 - 4 * (0.95 * 0.05 / 300) ** 0.5
-    assert name not in ORDINARY or width < 1.25
+    assert width < (1.25 if name in ORDINARY else 7 if "jump" in name else 3)
 
 
 def test_a_knock_out_leaves_no_stock_in_its_residual():

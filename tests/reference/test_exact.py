@@ -1,6 +1,7 @@
 """The exact price, against closed forms, a finer lattice, the simulation and a convolution."""
 
 import json
+import pickle
 
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ import mc
 from mc.cli import main
 from mc.pricing.exact import exact_price
 from mc.pricing.resolve import resolve
+from mc.reference.exact.induction import after_the_first_step
 
 EXACT = {"method": "exact"}
 
@@ -104,3 +106,11 @@ def test_where_there_is_none_it_says_why(changes, reason):
 
 def test_a_result_has_none_there():
     assert mc.price(short(1, volume={"dispersion": 1})).exact is None
+
+
+def test_a_result_works_its_exact_price_out_when_it_is_read():
+    case = short(2, market={"spot": 1051}, simulation={"paths": 64})
+    before = after_the_first_step.cache_info()
+    run = pickle.loads(pickle.dumps(mc.price(case)))
+    assert after_the_first_step.cache_info() == before
+    assert run.exact == run.as_dict()["exact"] == exact(case)
