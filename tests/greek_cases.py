@@ -112,8 +112,9 @@ def true_greeks(case):
         )
         return mc.reference_price(moved.model_copy(update={"contract": contract.aged(t)})).price
 
-    # A PDE's price is less smooth than a formula's.
-    step = 1e-2 if contract.exercise == "american" and not counted else 1e-3
+    # A PDE's price, or an induction's, is less smooth than a formula's.
+    on_a_mesh = contract.type == "repurchase" or (contract.exercise == "american" and not counted)
+    step = 1e-2 if on_a_mesh else 1e-3
     move = min([step * spot, *(abs(level - spot) / 2 for level in contract.barriers)])
     up, down = price(s=move), price(s=-move)
     theta = (price(t=step / 2) - price(t=-step / 2)) / step

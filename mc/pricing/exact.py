@@ -18,7 +18,7 @@ from mc.simulation.sampler import StepSampler
 from paths.volume import volume_rule
 
 METHOD = "exact (backward quadrature)"
-QUICK_WORK = 1e9  # about a second, which a simulated price may spend on it
+QUICK_WORK = 5e9  # about a second, which a simulated price may spend on it
 
 
 def wants_exact(job: Job) -> bool:

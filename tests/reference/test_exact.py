@@ -114,3 +114,9 @@ def test_a_result_works_its_exact_price_out_when_it_is_read():
     run = pickle.loads(pickle.dumps(mc.price(case)))
     assert after_the_first_step.cache_info() == before
     assert run.exact == run.as_dict()["exact"] == exact(case)
+
+
+@pytest.mark.parametrize("name", ["dividends", "indonesian-series"])
+def test_an_ordinary_jobs_result_has_its_exact_price(name):
+    case = mc.load(MAIN.with_name(f"{name}.toml"), ["paths=64", "backend=cpu"])
+    assert mc.price(case).exact == exact(case)
