@@ -28,19 +28,19 @@ def outcomes(
     generator: PathGenerator | LeapGenerator, span: range, fed: Sequence[Array] = ()
 ) -> Array:
     """The generator's outcomes x sides x samples."""
-    out = np.zeros((generator.outcomes, generator.sides, len(span)), generator.spec.real)
-    noise, numbers = (
-        fed or [np.empty((0, 0), out.dtype)] * 2,
-        (np.uint64(generator.seed), span.start),
-    )
+    rows, sides, real = generator.outcomes, generator.sides, generator.spec.real
+    ends, means = fed or [np.empty((0, 0), real)] * 2
+    numbers = np.uint64(generator.seed), span.start
     spec = generator.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
     if isinstance(generator, LeapGenerator):
+        out = np.zeros((sides, len(span), rows), real)  # a path hits its barriers one after another
         work = cpu_leaps.workspace(generator, out)
         walk = cpu_leaps.kernel(spec, generator.dividends > 0)
-        walk(out, *work, *generator.tables, noise[0], generator.side, *numbers)
-    else:
-        work = cpu_kernel.workspace(generator, span)
-        cpu_kernel.kernel(spec)(out, work, generator.table, *noise, *numbers)
+        walk(out, *work, *generator.tables, ends, generator.side, *numbers)
+        return out.transpose(2, 0, 1)
+    out = np.zeros((rows, sides, len(span)), real)
+    work = cpu_kernel.workspace(generator, span)
+    cpu_kernel.kernel(spec)(out, work, generator.table, ends, means, *numbers)
     return out
 
 

@@ -15,8 +15,8 @@ from mc.simulation.leaps import (
     CoarseStep,
     Ends,
     LeapGenerator,
-    News,
     blank_coarse_step,
+    blank_news,
     enter,
     finals,
     leap,
@@ -35,7 +35,7 @@ from paths.rule import flatten
 
 def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], ...]:
     """The kernel's own arrays: those over all paths, and those over a tile's lanes."""
-    real, (_, sides, count), coarse_steps = out.dtype, out.shape, generator.coarse_steps
+    real, (sides, count, _), coarse_steps = out.dtype, out.shape, generator.coarse_steps
     paths, width = sides * count, len(flatten(generator.spec.state))
     drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
     limit = np.full(paths, log_level_of(generator.tables[-1], 0), real)
@@ -43,7 +43,7 @@ def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], 
     unhit, walked = np.zeros(paths, np.int64), np.full(paths, -1, np.int32)
     wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
     longest = int((coarse_steps[:, 1] - coarse_steps[:, 0]).max())
-    rows = width, 1, 2, 4 * len(STEP_STREAMS), len(News._fields) * longest
+    rows = width, 1, 2, 4 * len(STEP_STREAMS), len(flatten(blank_news(float))) * longest
     lanes = [aligned(each * LANES, real) for each in rows]
     return (
         (out.reshape(-1), drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen),
@@ -64,16 +64,15 @@ def _leap_all(ends: Array, number: int, prices: Array, volumes: Array, coarse: C
 @portable
 def _pay_all(out: Array, shifts: Array, noise: Array, coarse: CoarseStep) -> None:
     """`shifts` holds those of this coarse step and of the next, whose dividend this is."""
-    before, count = out[len(out) - int(coarse.payout.row)], len(noise)
-    for side in range(len(before)):
-        sign, own, now, later = (
+    row, count = out.shape[2] - int(coarse.payout.row), len(noise)
+    for side in range(len(out)):
+        sign, now, later = (
             like(noise[0], 1 - 2 * side),
-            before[side],
             shifts[0, side * count :],
             shifts[1, side * count :],
         )
         for n in range(count):
-            own[n], later[n] = pay(sign * noise[n], now[n], coarse.payout)
+            out[side, n, row], later[n] = pay(sign * noise[n], now[n], coarse.payout)
 
 
 @portable
@@ -116,7 +115,7 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
     step, streams, real = stepper(spec), spec.streams, np.dtype(spec.real).type
     blank_state, blank_terms, no_coarse = spec.state, spec.terms, blank_coarse_step(real)
     blank_noise, width = Normals._make([real(0)] * len(STEP_STREAMS)), len(flatten(spec.state))
-    no_news, items = News(*[real(0)] * len(News._fields)), len(News._fields)
+    no_news, items = blank_news(real), len(flatten(blank_news(real)))
     price_stream, volume_stream = int(Stream.LEAP), int(Stream.VOLUME_LEAP)
     leaps = (price_stream, volume_stream) if Stream.VOLUME in streams else (price_stream,)
 
@@ -127,7 +126,7 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
         wide_vectors()
         flat, drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen = by_path
         state, signs, peaks, noise, log, bits, owner = by_lane
-        _, sides, count = out.shape
+        sides, count, outcomes = out.shape
         paths, columns = sides * count, table.shape[1]
 
         for number in range(len(coarse_steps) - 1):
@@ -188,14 +187,14 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
                             news = load(no_news, log, items * offset * LANES + lane, LANES)
                             terms = load(blank_terms, table, (begin + offset) * columns, 1)
                             unhit[path] = record_hits(
-                                flat, path, paths, barriers, unhit[path], news, terms
+                                flat, path * outcomes, 1, barriers, unhit[path], news, terms
                             )
                         limit[path] = log_level_of(barriers, unhit[path])
                     new, walked[path] = load(blank_state, state, lane, LANES), number
                     store(new, kept, path * width, 1)
                     if number == len(coarse_steps) - 2:
                         news = load(no_news, log, items * (steps - 1) * LANES + lane, LANES)
-                        store(finals(new, news.log_return), flat, path, paths)
+                        store(finals(new, news.log_return), flat, path * outcomes, 1)
 
     row, rows, cube = (f"{spec.real}[{axes}::1]" for axes in ("", ":, ", ":, :, "))
     whole = "int64[::1], int32[::1], int8[::1], uint32[::1]"

@@ -13,6 +13,9 @@ from paths.portable import Array
 SKEWED = 0.4  # past this deviation, a fit must not leave any of the stock in its residual
 HEAVY = 1.5  # past this deviation, much of the stock's mean lies in paths too rare to draw
 OVERSHOOT = 0.5  # in deviations: well above the mean by which a rare normal passes a level
+# The mean by which the spot is past a barrier at a hit, in deviations of the move between looks.
+PAST_ON_THE_SPOT = 0.5826  # Broadie, Glasserman and Kou 1997
+PAST_ON_THE_WMA = 0.7  # times the root of a window's steps; measured
 
 
 class LastWindow(NamedTuple):
@@ -21,6 +24,14 @@ class LastWindow(NamedTuple):
     opens: int  # after this step
     drift: float  # of its mean log price
     variance: float
+
+
+def usual_overshoot(scenario: Scenario) -> float:
+    """In log price. A barrier that is looked at is like one this much further that is watched."""
+    grid, size = scenario.grid, PAST_ON_THE_SPOT
+    if scenario.past:
+        size = PAST_ON_THE_WMA * math.sqrt(grid.behind.max() + 1)
+    return size * scenario.deviation / math.sqrt(max(int(grid.publishes.sum()), 1))
 
 
 def stock(law: Lognormal, log_return: Array) -> Array:

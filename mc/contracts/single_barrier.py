@@ -14,6 +14,7 @@ from mc.contracts.periods import period_controls
 from mc.contracts.window_controls import window_controls
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
+from mc.reference.barrier import BarrierOption
 from mc.reference.rights import inside
 from mc.reference.solver import Solver
 from mc.reference.value import Value
@@ -79,7 +80,8 @@ class SingleBarrier(CallOrPut):
         option, last = self.option, state.log_return
         if isinstance(state, watch.Survival):
             return self._bridge_controls(state, scenario)
-        found = option.stopped(scenario, self._stop(state, scenario), watch.stopped_return(state))
+        stop = self._stop(state, scenario)
+        found = self._moved_out(scenario).stopped(scenario, stop, watch.stopped_return(state))
         if option.knock_in:
             found.append(
                 controls.vanilla(
@@ -90,10 +92,18 @@ class SingleBarrier(CallOrPut):
 
     def _period_controls(self, state: Any, scenario: Scenario, before: list[Array]) -> list[Array]:
         stop, ends = self._stop(state, scenario), [*before, watch.stopped_return(state)]
-        found = period_controls(self.option, scenario, stop, ends[-1], ends)
+        found = period_controls(self._moved_out(scenario), scenario, stop, ends[-1], ends)
         if self.option.knock_in:
             found += super()._period_controls(state, scenario, before)
         return found
+
+    def _moved_out(self, scenario: Scenario) -> BarrierOption:
+        """The continuous option that is most like this one."""
+        option = self.option
+        if self.monitoring == "discrete":  # with so few looks, a jump at the barrier fits worse
+            return option
+        shift = option.side * controls.usual_overshoot(scenario)
+        return option._replace(barrier=option.barrier * math.exp(shift))
 
     def martingale_controls(self, state: Any, scenario: Scenario) -> list[Array]:
         if isinstance(state, watch.Survival):

@@ -12,7 +12,6 @@ from mc.simulation.generator import PathGenerator
 from mc.simulation.leaps import (
     ALWAYS,
     FAR,
-    NEAR,
     BridgeWeights,
     CoarseStep,
     Ends,
@@ -24,6 +23,7 @@ from mc.simulation.leaps import (
     record_hits,
     signed_levels,
 )
+from mc.simulation.overshoot import hedge_terms
 from paths.dividends import Drops
 from paths.grid import GAP, Grid
 from paths.philox import Stream
@@ -47,7 +47,8 @@ def plan_leaps(
     price_weights, variance, _ = _bridge(edges, deviation, np.ones(grid.steps))
     volume_weights, volume_variance, decay = _bridge(edges, volume.innovation, volume.memory)
     opening, closing = side * (scenario.trend[:-1] + scenario.log_drops), side * scenario.trend[1:]
-    top = np.maximum.reduceat(np.maximum(opening, closing) + NEAR * deviation, firsts)
+    hedge = hedge_terms(scenario)
+    top = np.maximum.reduceat(np.maximum(opening, closing) + hedge.near, firsts)
     top += variance + ROUNDING  # the variance allows for the average's convexity
     top = np.where(np.logical_or.reduceat(watched, firsts), top, -FAR)
     needed = _needed(grid, volume.weight, generator.rules.publication.terms.past_volume)
@@ -63,7 +64,7 @@ def plan_leaps(
     )
     (end_in_mean, mean_in_mean), end_in_move, window = _last_window(scenario, volume.weight)
     terms = Terms(
-        price_weights, volume_weights, side, watched, end_in_mean, mean_in_mean, end_in_move
+        price_weights, volume_weights, side, watched, end_in_mean, mean_in_mean, end_in_move, hedge
     )
     spec, zero = generator.spec, np.dtype(generator.spec.real).type(0)
     market_columns = len(flatten((spec.terms.price, spec.terms.volume, spec.terms.publication)))

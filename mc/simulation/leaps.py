@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.contracts.leaps import LeapNoise, LeapPlan, Seen
+from mc.simulation import overshoot
 from mc.simulation.generator import KernelSpec, PathState, PathTerms
+from mc.simulation.overshoot import LEAST_DEVIATION, Sight, gain
 from paths import gbm, volume
 from paths.dividends import Drops, share_kept
 from paths.philox import Normals
@@ -21,7 +23,6 @@ from paths.portable import Array, Real, exp, like, log, portable, where
 from paths.rule import rebuilt
 
 FAR, ALWAYS = 1e9, 1e12  # in log price: out of any path's reach, and past even that
-NEAR, RAMP = 0.44, 0.59  # of the hedge, in a step's deviations; fitted to the WMA
 # A path's outcomes are its `Finals`, these rows for each barrier, and a row for each dividend.
 HIT_STEP, HIT_LOG_RETURN, HEDGE, PER_BARRIER = range(4)
 
@@ -85,6 +86,7 @@ class Terms(NamedTuple):
     end_in_mean: Real  # the weights of the step's two normals in `State.mean`
     mean_in_mean: Real
     end_in_move: Real
+    hedge: overshoot.Terms
 
 
 def blank_coarse_step(real: Any) -> CoarseStep:
@@ -106,8 +108,13 @@ class News(NamedTuple):
 
     level: Real  # far below, unless one is published and watched
     hedged_up_to: Real  # the log price up to which barriers are hedged in this step
-    z: Real
+    sight: Sight
     log_return: Real
+
+
+def blank_news(real: Any) -> News:
+    zero = real(0)
+    return News(zero, zero, Sight(zero, zero, zero, zero, zero), zero)
 
 
 @portable
@@ -162,7 +169,7 @@ def enter(
 
 def stepper(spec: KernelSpec) -> Callable[..., Any]:
     """One step inside a coarse one. The bridge takes the contract's place in the state."""
-    observe = spec.observe()
+    observe, publish = spec.observe(), spec.steps.publication
 
     @portable
     def step(state: PathState, z: Normals, sign: Real, terms: PathTerms) -> Any:
@@ -176,10 +183,16 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
             before.mean + own.end_in_mean * end + own.mean_in_mean * sign * z.mean,
             before.move + own.end_in_move * end,
         )
-        watched, low = own.watched > 0, like(end, -1e38)
-        hedged = own.side * now.previous_log_return + like(end, NEAR) * terms.price.deviation
-        level = where(now.published & watched, own.side * now.level, low)
-        news = News(level, where(watched, hedged, low), own.side * end, now.log_return)
+        side, watched, low = own.side, own.watched > 0, like(end, -1e38)
+        zero, spot = like(end, 0), terms.price.spot
+        known = publish(state.publication, zero, zero, now.volume, terms.publication)[1].level
+        unit = (
+            publish(state.publication, spot, spot, now.volume, terms.publication)[1].level - known
+        )
+        start = side * now.previous_log_return
+        sight = Sight(start, side * known, side * unit, side * end, side * sign * z.mean)
+        level = where(now.published & watched, side * now.level, low)
+        news = News(level, where(watched, start + own.hedge.near, low), sight, now.log_return)
         return PathState(moved.price, moved.volume, moved.publication, after), news
 
     return step
@@ -197,23 +210,26 @@ def log_level_of(barriers: Array, number: int) -> Real:
 
 @portable
 def record_hits(
-    out: Array, path: int, paths: int, barriers: Array, unhit: int, news: News, terms: PathTerms
+    out: Array, first: int, stride: int, barriers: Array, unhit: int, news: News, terms: PathTerms
 ) -> int:
     """Hedge the barriers that are near, record those that are hit, and return the first `unhit`.
 
-    The spot overshoots a barrier by chance, and a closed form that is stopped there passes that on.
-    The hedge takes most of it back. Its weight is known before the step, so its mean is zero.
+    The path's outcomes are out[first], out[first + stride] and so on.
     """
-    near, deviation, z, one = unhit, terms.price.deviation, news.z, like(news.z, 1)
-    while news.hedged_up_to > log_level_of(barriers, near) and deviation > 0:
-        gap = news.hedged_up_to - log_level_of(barriers, near)
-        weight = min(like(z, RAMP) * gap / deviation, one)
-        gain = deviation * weight * (z + (one - weight) * (z * z - one))
-        out[(FINALS + PER_BARRIER * near + HEDGE) * paths + path] += gain
+    near, deviation = unhit, terms.price.deviation
+    while news.hedged_up_to > log_level_of(barriers, near) and deviation > 2 * LEAST_DEVIATION:
+        hedge = gain(
+            level_of(barriers, near),
+            log_level_of(barriers, near),
+            news.sight,
+            deviation,
+            terms.contract.hedge,
+        )
+        out[first + (FINALS + PER_BARRIER * near + HEDGE) * stride] += hedge
         near += 1
     while news.level >= level_of(barriers, unhit):
-        out[(FINALS + PER_BARRIER * unhit + HIT_STEP) * paths + path] = terms.clock.step
-        out[(FINALS + PER_BARRIER * unhit + HIT_LOG_RETURN) * paths + path] = news.log_return
+        out[first + (FINALS + PER_BARRIER * unhit + HIT_STEP) * stride] = terms.clock.step
+        out[first + (FINALS + PER_BARRIER * unhit + HIT_LOG_RETURN) * stride] = news.log_return
         unhit += 1
     return unhit
 

@@ -1,0 +1,80 @@
+"""A hedge against the distance by which the spot is past a barrier when a publication hits it.
+
+A closed form that is stopped at the hit passes that chance on. In each step beside the barrier,
+the hedge takes the overshoot if a Gaussian stand-in for the publication hits, less the mean of
+that. So its own mean is zero, however well the stand-in follows the publication.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.contracts.controls import usual_overshoot
+from mc.models.scenario import Scenario
+from paths.portable import Real, exp, like, log, portable, where
+
+# A barrier is hedged from so many of a step's deviations away. An average moves less than the spot.
+NEAR_THE_SPOT, NEAR_THE_WMA = 1.6, 0.7
+RAMP = 0.6  # fitted
+SURE = 7.0  # deviations
+LEAST_DEVIATION = 1e-9  # of a step that is hedged
+
+
+class Terms(NamedTuple):
+    """Of a step. Where no WMA is published, the stand-in is the spot."""
+
+    near: Real  # the distance from which a barrier is hedged
+    usual: Real  # overshoot
+    lean: Real  # the weights of the step's two normals in the stand-in's own
+    spread: Real
+    sharpness: Real  # 1 / the deviation of the log price that the step adds to it
+
+
+class Sight(NamedTuple):
+    """What a step of one path shows the hedge, signed so that the barriers lie above.
+
+    The stand-in is `known` + `unit` x exp(the step's own log return).
+    """
+
+    start: Real  # log return
+    known: Real
+    unit: Real  # 0 where nothing is published
+    z: Real  # the step's two normals
+    z_mean: Real
+
+
+def hedge_terms(scenario: Scenario) -> Terms:
+    shape, averaged = scenario.shape, scenario.grid.publishes & (scenario.past is not None)
+    lean, spread = np.where(averaged, shape.lean, shape.deviation), averaged * shape.spread
+    length = np.maximum(np.hypot(lean, spread), LEAST_DEVIATION)
+    near = shape.deviation * np.where(averaged, NEAR_THE_WMA, NEAR_THE_SPOT)
+    return Terms(near, usual_overshoot(scenario), lean / length, spread / length, 1 / length)
+
+
+@portable
+def gain(level: Real, barrier: Real, sight: Sight, deviation: Real, terms: Terms) -> Real:
+    """In log price, for a barrier at this signed level and log level."""
+    zero, one, aim = like(level, 0), like(level, 1), barrier + terms.usual
+    if sight.unit:
+        aim = log(max((level - sight.known) / sight.unit, like(one, 1e-9)))
+        aim = where(level > 0, aim, -aim)
+    needed = min(max((aim - sight.start) * terms.sharpness, like(one, -SURE)), like(one, SURE))
+    chance, density = _tail_and_density(needed)
+    excess, shock = sight.start - barrier - terms.usual, deviation * sight.z
+    hits = terms.lean * sight.z + terms.spread * sight.z_mean > needed
+    mean = chance * excess + density * deviation * terms.lean
+    # A WMA lags. A spot that is past its usual overshoot hits later, with most of this move.
+    later = min(max(like(one, 0.5) + like(one, RAMP) * excess / deviation, zero), one)
+    later *= (one - chance) * like(one, sight.known != 0)
+    return where(hits, excess + shock, zero) - mean + later * shock
+
+
+@portable
+def _tail_and_density(z: Real) -> tuple[Real, Real]:
+    """Of a standard normal, to 8e-8 (Abramowitz and Stegun 1964, 26.2.17)."""
+    density = like(z, 1 / math.sqrt(2 * math.pi)) * exp(like(z, -0.5) * z * z)
+    t = like(z, 1) / (like(z, 1) + like(z, 0.2316419) * abs(z))
+    series = like(z, 1.781477937) + t * (like(z, -1.821255978) + t * like(z, 1.330274429))
+    tail = density * t * (like(z, 0.319381530) + t * (like(z, -0.356563782) + t * series))
+    return where(z > 0, tail, like(z, 1) - tail), density
