@@ -87,7 +87,7 @@ def normals_alone():
         wide_vectors()
         owner, total = np.arange(LANES), 0.0
         for group in range(groups):
-            draw(noise, bits, owner, np.uint64(0), group, 0)
+            draw(noise, 0, bits, owner, np.uint64(0), group, 0)
             total += noise[group % len(noise)]
         return total
 

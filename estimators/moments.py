@@ -44,15 +44,19 @@ class Moments:
         block = block or values.shape[1]
         values = values.reshape(len(values), -1, block)
         # Measured from a sample, a constant has exactly its value as mean, and no scatter.
-        mean = values[..., 0] + _sum(values - values[..., :1]) / block
-        deviations = values[:joint] - mean[:joint, :, None]
+        first = values[..., 0].copy()
+        values -= first[..., None]
+        mean = first + (shift := _sum(values) / block)
+        deviations = values[:joint]
+        deviations -= shift[:joint, :, None]
         scatter = np.zeros_like(deviations[..., 0])[None].repeat(len(deviations), axis=0)
         for place, row in enumerate(deviations):
-            scatter[place, place:] = scatter[place:, place] = _sum(row * deviations[place:])
+            scatter[place, place:] = scatter[place:, place] = _products(row, deviations[place:])
         if short := -block % STRANDS:
             blank = np.zeros_like(deviations[..., :1]).repeat(short, axis=-1)
             deviations = np.concatenate([deviations, blank], axis=-1)
-        strands = _sum(deviations.reshape(*deviations.shape[:2], -1, STRANDS).swapaxes(2, 3))
+        dealt = deviations.reshape(*deviations.shape[:2], -1, STRANDS)
+        strands = _sum(dealt.swapaxes(2, 3)) if on_device(dealt) else dealt.sum(axis=2)
         return cls(
             np.full(values.shape[1], block),
             _host(mean).T,
@@ -120,6 +124,11 @@ def _sum(values: Array) -> Array:
             folded[..., 0] += values[..., -1]
         values = folded
     return values[..., 0]
+
+
+def _products(row: Array, rows: Array) -> Array:
+    """Summed likewise."""
+    return _sum(row * rows) if on_device(row) else np.einsum("bn,vbn->vb", row, rows)
 
 
 def pair_means(values: Array) -> Array:

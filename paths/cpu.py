@@ -16,18 +16,23 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from paths import portable
-from paths.jit import INLINE, build, implement
+from paths.jit import INLINE, are_ours, build, implement
 from paths.portable import Real
 
 MAX_EXPONENT = 50.0  # keeps exp in range, with room for a price of 1e12 in single precision
 
 
 def compiled(
-    kernel: Callable[..., None], signature: str, uses: Iterable[Callable[..., Any]] = ()
+    kernel: Callable[..., None],
+    signature: str,
+    uses: Iterable[Callable[..., Any]] = (),
+    makes_arrays: bool = False,
 ) -> Callable[..., None]:
     """Compile a kernel, or load it from disk. `uses` are the step functions that it closes over."""
+    uses = list(uses)
+    counted = makes_arrays or not are_ours(uses)  # counting references slows the compiler
     with _interleaved():
-        jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=counted)
         return build(jit, kernel, signature, uses)
 
 
@@ -100,6 +105,19 @@ def horner(context: Any, coefficients: Any, x: Any) -> Any:
     return x(coefficients, x), generate
 
 
+@intrinsic
+def clamped(context: Any, x: Any, limit: Any) -> Any:
+    """Between -limit and limit; NaN stays. Numba would compile `min` and `max` as functions."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, high = arguments
+        for beyond, end in (("<", builder.fneg(high)), (">", high)):
+            value = builder.select(builder.fcmp_ordered(beyond, value, end), end, value)
+        return value
+
+    return x(x, x), generate
+
+
 def _exp(x: Any) -> Callable[..., Any]:
     real, whole, bits = _layout(x)
     degree = 5 if bits == 23 else 11
@@ -107,7 +125,7 @@ def _exp(x: Any) -> Callable[..., Any]:
     shifter = real(1.5 * 2**bits)  # adding it leaves the nearest integer in the low bits
 
     def polynomial(x: Real) -> Real:
-        y = min(max(real(x), real(-MAX_EXPONENT)), real(MAX_EXPONENT)) * real(1 / math.log(2))
+        y = clamped(real(x), real(MAX_EXPONENT)) * real(1 / math.log(2))
         rounded = y + shifter
         fraction = y - (rounded - shifter)
         mantissa = real(1) + fraction * horner(series, fraction)

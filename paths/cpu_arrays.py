@@ -4,13 +4,14 @@ An intrinsic in a kernel's closure would give it a new cache key in each process
 globals.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy.special import erfcx
 
-from paths.cpu import MAX_EXPONENT, compiled, fit, horner, wide_vectors
+from paths.cpu import MAX_EXPONENT, clamped, compiled, fit, horner, wide_vectors
 from paths.philox import four_normals
 from paths.portable import Array, exp, where
 
@@ -33,20 +34,30 @@ def normals(real: str) -> Callable[..., None]:
 
 
 @cache
-def weighted_cdf() -> Callable[..., None]:
+def normal_terms() -> Callable[..., None]:
+    """Adds the terms of `paths.normal` to the first of three rows. The others are x and t."""
+
     # In t = (z - 4) / (z + 4), the tail times (z + 4) exp(z^2 / 2) is nearly a polynomial.
     def scaled(t: Array) -> Array:
         return 4 / (1 - t) * erfcx(4 * (1 + t) / (1 - t) / np.sqrt(2))
 
     series = fit(scaled, -1, 1, DEGREE, np.float64)
 
-    def weigh(weights: Array, x: Array) -> None:
+    def add(rows: Array, terms: Array) -> None:
         wide_vectors()
-        for n in range(len(x)):
-            z = min(abs(x[n]), 1e100)
-            power, inverse = weights[n] - z * z / 2, 1 / (z + 4)
-            tail = exp(power) * inverse * horner(series, (z - 4) * inverse)
-            tail = where(power < -MAX_EXPONENT, 0.0, tail)
-            weights[n] = where(x[n] > 0, exp(weights[n]) - tail, tail)
+        found, xs, ts = rows[0], rows[1], rows[2]
+        for term in range(len(terms)):
+            weight, power, growth = terms[term, 0], terms[term, 1], terms[term, 2]
+            slope, offset, drift = terms[term, 3], terms[term, 4], terms[term, 5]
+            for n in range(len(xs)):
+                x, t = xs[n], ts[n]
+                root, above = math.sqrt(t), clamped(slope * x + (offset + drift * t), 1e100)
+                log_factor, size = power * x + growth * t, abs(above)
+                inverse = 1 / ((size + 4 * root) * root)  # one division serves z and 1 / (z + 4)
+                z, inverse = size * (size + 4 * root) * inverse, t * inverse
+                exponent = log_factor - z * z / 2
+                tail = exp(exponent) * inverse * horner(series, (z - 4) * inverse)
+                tail = where(exponent < -MAX_EXPONENT, 0.0, tail)
+                found[n] += weight * where(above > 0, exp(log_factor) - tail, tail)
 
-    return compiled(weigh, "void(float64[::1], float64[::1])")
+    return compiled(add, "void(float64[:, ::1], float64[:, ::1])")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 DAY = 24 * 60
 Span = tuple[int, int]
@@ -73,8 +73,8 @@ class Hours:
 
     def slots(self, weekday: int | None = None) -> list[int]:
         """The starts of the steps of one weekday, or of any."""
-        days = self.sessions if weekday is None else [self.sessions[weekday]]
-        return sorted({t for day in days for span in day for t in range(*span, self.step)})
+        days = self.sessions if weekday is None else (self.sessions[weekday],)
+        return list(_starts(days, self.step))
 
     def _carries_on(self, weekday: int, start: int) -> bool:
         return start == 0 and any(end == DAY for _, end in self.sessions[weekday - 1])
@@ -82,6 +82,11 @@ class Hours:
     def __str__(self) -> str:
         sessions = dict.fromkeys(span for day in self.sessions for span in day)
         return ", ".join(f"{clock(start)}-{clock(end)}" for start, end in sessions)
+
+
+@lru_cache(maxsize=64)
+def _starts(days: Week, step: int) -> tuple[int, ...]:
+    return tuple(sorted({t for day in days for span in day for t in range(*span, step)}))
 
 
 def usual_year(weekdays: int) -> int:

@@ -14,8 +14,10 @@ from paths import portable
 from paths.cache import Entry, cache_folder, cache_name
 
 # No 'reassoc': it would undo the rounding trick in the CPU's exp. The NumPy error model drops the
-# division checks, whose branches stop the vectoriser.
-INLINE = {"forceinline": True, "fastmath": {"contract"}, "error_model": "numpy"}
+# division checks, whose branches stop the vectoriser. No C code calls a helper, and a wrapper for
+# that would take a third of its time to compile.
+CALLED = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+INLINE = CALLED | {"forceinline": True}
 
 _registered: set[Callable[..., Any]] = set()
 
@@ -39,8 +41,7 @@ def build(
     register()
     uses = list(uses)
     # A user's rule may depend on anything in their program, so it is never read from disk.
-    ours = all((f.__module__ or "").partition(".")[0] in ("paths", "mc") for f in uses)
-    if ours and (folder := cache_folder(kernel)):
+    if are_ours(uses) and (folder := cache_folder(kernel)):
         kernel.__qualname__ = cache_name(kernel, signature, uses, device)
         entry = Entry(folder, kernel.__qualname__)
         with suppress(OSError):  # the disk is full, or another user owns the files
@@ -52,6 +53,10 @@ def build(
             return cached
     _announce()
     return cast(Callable[..., None], jit(signature)(kernel))
+
+
+def are_ours(functions: Iterable[Callable[..., Any]]) -> bool:
+    return all((f.__module__ or "").partition(".")[0] in ("paths", "mc") for f in functions)
 
 
 def _announce() -> None:

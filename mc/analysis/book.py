@@ -31,6 +31,7 @@ from mc.validation.errors import BackendError, JobError
 from mc.validation.text import finite
 
 Record = dict[str, Any]
+HELD_JOBS = 10_000  # some 3 kB each
 MOST_NOTES = 10  # of the rows' own, repeated for the whole book
 
 
@@ -129,11 +130,10 @@ def book(
     rows, pending, histories = _plan(positions, journal)
     path = path and output_path(path, TABLES, [source, job, *histories])
     done, reused = journal.found, sum(key in journal.found for key in rows if isinstance(key, str))
-    jobs = (
-        (key, positions.job(pending[key].row)) for key in sorted(pending, key=pending.__getitem__)
-    )
+    in_order = sorted(pending.items(), key=lambda item: item[1].place)
+    jobs = ((key, each.job or positions.job(each.row)) for key, each in in_order)
     with _saying_what_is_saved(journal, rows, done):
-        for count, (key, priced) in enumerate(price_many(jobs, client), 1):
+        for count, (key, priced) in enumerate(price_many(jobs, client, references=False), 1):
             record = _record(priced, greeks, client)
             if not record["error"]:
                 journal.keep(key, record)
@@ -198,12 +198,14 @@ def _defaults(job: Any) -> Sections:
 class _Waiting(NamedTuple):
     place: tuple[int, float]  # in the order that lets rows share their paths
     row: int
+    job: Job | None  # unless too many are held; it is then read again
 
 
 def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, Any], set[Path]]:
     """Each row's key or its fault; the place and a row of each key to be priced; the histories."""
     rows: list[str | Record] = []
-    pending, histories = {}, set()
+    pending: dict[str, _Waiting] = {}
+    histories = set()
     for row in range(len(positions)):
         try:
             job, _ = positions.job(row), positions.shares(row)
@@ -212,7 +214,7 @@ def _plan(positions: Positions, journal: Journal) -> tuple[list[Any], dict[str, 
             continue
         rows.append(key := journal.key(job))
         if key not in journal.found:
-            pending[key] = _Waiting(place(job), row)
+            pending[key] = _Waiting(place(job), row, job if len(pending) < HELD_JOBS else None)
         if isinstance(job.market.history, Path):
             histories.add(job.market.history)
     return rows, pending, histories

@@ -50,6 +50,7 @@ NUMBER_OR_LIST = {
     *("market.rate", "market.dividend_yield", "model.volatility"),
     *("contract.monitoring_dates", "contract.exercise_dates"),
 }
+SETTINGS = "model", "schedule", "volume", "simulation", "reference", "reader"
 RIGHTS = {"c": "call", "p": "put", "call": "call", "put": "put"}
 
 
@@ -61,6 +62,7 @@ def _role(name: str) -> str | None:
 class Positions:
     def __init__(self, source: Any, defaults: Sections, options: Reader) -> None:
         self._defaults = defaults
+        self._last: tuple[Sections, Job] | None = None
         self._folder = source.absolute().parent if isinstance(source, Path) else Path.cwd()
         try:
             self._read(source, options)
@@ -114,7 +116,17 @@ class Positions:
         sections = overlaid(self._defaults, nested(keys))
         sections["contract"].setdefault("type", "indonesian")
         sections.setdefault("market", {})
-        return Job(**sections)
+        job = Job(**sections | self._checked_before(sections))
+        self._last = sections, job
+        return job
+
+    def _checked_before(self, sections: Sections) -> dict[str, Any]:
+        """The settings that are those of the last row. Rows then share them, too."""
+        if self._last is None:
+            return {}
+        before, job = self._last
+        names = [name for name in SETTINGS if sections.get(name) == before.get(name)]
+        return {name: getattr(job, name) for name in names}
 
     def column(self, index: int) -> Any:
         """As it came: with its type from a DataFrame, and otherwise as text."""

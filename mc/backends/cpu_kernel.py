@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from mc.backends.tuples import inline_load as load
 from mc.backends.tuples import inline_onward as onward
@@ -12,6 +13,7 @@ from mc.backends.tuples import inline_store as store
 from mc.backends.tuples import leaf
 from mc.simulation.generator import KernelSpec, PathGenerator
 from paths.cpu import compiled, vector_lookups, wide_vectors
+from paths.jit import CALLED
 from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
 from paths.rule import flatten
@@ -81,17 +83,21 @@ def _gather(noise: Array, rows: Array, owner: Array, first: int) -> None:
             store(rows[row, column], noise, row * LANES + lane, 1)
 
 
-@portable
-def draw(noise: Array, bits: Array, owner: Array, seed: int, group: int, stream: int) -> None:
-    """Four steps' normals of one stream, for the paths that a tile's lanes hold."""
+def draw(
+    noise: Array, place: int, bits: Array, owner: Array, seed: int, group: int, stream: int
+) -> None:
+    """Four steps' normals of one stream, at its `place`, for the paths that a tile's lanes hold."""
+    wide_vectors()
     for lane in range(LANES):
         store(words(seed, load(group, owner, lane, 1), group, stream), bits, lane, LANES)
-    place = stream - SKIPPED * (stream >= FIRST_MODEL_STREAM)  # among the step's normals
     for pair in range(2):
         for lane in range(LANES):
             a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
             cell = (4 * place + 2 * pair) * LANES + lane
             store(normal_pair(a, b, noise.dtype.type(1)), noise, cell, LANES)
+
+
+register_jitable(**CALLED)(draw)  # each inlined copy would take a third of a second to compile
 
 
 @cache
@@ -127,7 +133,8 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                                 _gather(cells, fed[step : step + 4], owner[tile * LANES :], first)
                             else:
                                 held = owner[tile * LANES :]
-                                draw(noise, bits, held, seed, step // 4, stream)
+                                place = stream - SKIPPED * (stream >= FIRST_MODEL_STREAM)
+                                draw(noise, place, bits, held, seed, step // 4, stream)
                     terms = load(blank_terms, table, step * table.shape[1], 1)
                     curves = onward(table, step * table.shape[1] + columns)
                     for side in range(sides):  # a mirrored pair shares its normals

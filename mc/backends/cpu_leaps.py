@@ -28,7 +28,7 @@ from mc.simulation.leaps import (
     stepper,
 )
 from paths.cpu import compiled, wide_vectors
-from paths.philox import STEP_STREAMS, Normals, Stream, four_normals
+from paths.philox import STEP_STREAMS, Normals, Stream
 from paths.portable import Array, larger, like, portable
 from paths.rule import flatten
 
@@ -37,7 +37,7 @@ def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], 
     """The kernel's own arrays: those over all paths, and those over a tile's lanes."""
     real, (sides, count, _), coarse_steps = out.dtype, out.shape, generator.coarse_steps
     paths, width = sides * count, len(flatten(generator.spec.state))
-    drawn, ends = np.zeros((2, 4, count), real), np.zeros((3, 2, count), real)
+    drawn, ends = np.zeros((2, 4, count + -count % LANES), real), np.zeros((3, 2, count), real)
     limit = np.full(paths, log_level_of(generator.tables[-1], 0), real)
     shifts, kept = np.zeros((2, paths), real), np.empty(paths * width, real)
     unhit, walked = np.zeros(paths, np.int64), np.full(paths, -1, np.int32)
@@ -55,7 +55,7 @@ def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], 
 def _leap_all(ends: Array, number: int, prices: Array, volumes: Array, coarse: CoarseStep) -> None:
     """`ends` holds the states at three ends of coarse steps, in a ring."""
     now, ahead = ends[(number + 1) % 3], ends[(number + 2) % 3]
-    for n in range(len(prices)):
+    for n in range(ends.shape[2]):
         ahead[0, n], ahead[1, n] = leap(
             Ends(now[0, n], now[1, n]), Ends(prices[n], volumes[n]), coarse
         )
@@ -116,6 +116,7 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
     blank_state, blank_terms, no_coarse = spec.state, spec.terms, blank_coarse_step(real)
     blank_noise, width = Normals._make([real(0)] * len(STEP_STREAMS)), len(flatten(spec.state))
     no_news, items = blank_news(real), len(flatten(blank_news(real)))
+    no_four = (real(0),) * 4
     price_stream, volume_stream = int(Stream.LEAP), int(Stream.VOLUME_LEAP)
     leaps = (price_stream, volume_stream) if Stream.VOLUME in streams else (price_stream,)
 
@@ -134,10 +135,15 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
             after = load(no_coarse, coarse_steps, (number + 1) * coarse_steps.shape[1], 1)
             for stream in leaps:
                 if number % 4 == 0 and not (stream == price_stream and len(fed)):
-                    rows = drawn[stream - price_stream]
-                    for sample in range(count):
-                        four = four_normals(seed, first + sample, number // 4, stream, real(1))
-                        store(four, rows, sample, count)
+                    place = stream - price_stream
+                    for tile in range(0, count, LANES):
+                        for lane in range(LANES):
+                            store(first + tile + lane, owner, lane, 1)
+                        draw(noise, place, bits, owner, seed, number // 4, stream)
+                        cell = 4 * place * drawn.shape[2] + tile
+                        for lane in range(LANES):
+                            four = load(no_four, noise, 4 * place * LANES + lane, LANES)
+                            store(four, drawn, cell + lane, drawn.shape[2])
             prices = fed[min(number, len(fed) - 1)] if len(fed) else drawn[0, number % 4]
             _leap_all(ends, number, prices, drawn[1, number % 4], after)
             if has_dividends:  # otherwise this is not even compiled
@@ -166,7 +172,7 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
                 for offset in range(steps):
                     for stream in streams:
                         if offset % 4 == 0:
-                            draw(noise, bits, owner, seed, begin + offset // 4, stream)
+                            draw(noise, stream, bits, owner, seed, begin + offset // 4, stream)
                     terms = load(blank_terms, table, (begin + offset) * columns, 1)
                     for lane in range(LANES):
                         z = load(blank_noise, noise, offset % 4 * LANES + lane, 4 * LANES)

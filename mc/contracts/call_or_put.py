@@ -1,5 +1,6 @@
 """What every call and put does with its exercise terms, and how it is priced without paths."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Self
 
@@ -20,6 +21,7 @@ from mc.reference.solver import Solver, solve, without_variance
 from mc.reference.value import Value
 from mc.validation.dated import CountOrTimes, TimeOfDay, count_or_times
 from mc.validation.errors import JobError
+from paths.normal import scaled, total
 from paths.portable import Array
 
 MAX_EXERCISE_STEPS = 45_000  # the policy holds 7 kB for each
@@ -88,11 +90,15 @@ class CallOrPut(Settled, StockLike):
         """What settling on the last window's mean, and not on its last price, adds by chance."""
         option, last = self.option, Lognormal.of(scenario, start=window.opens)
         holds = np.flatnonzero(self._holds(state, window.opens))
-        mean, move = mean[holds] + window.drift, move[holds] + last.drift
-        spot = scenario.spot * np.exp(state.log_return[holds] - move)
-        law, gain = Lognormal(window.drift, window.variance, 0.0), np.zeros_like(state.log_return)
-        gain[holds] = controls.vanilla(law, spot, mean, option.sign, option.strike)
-        gain[holds] -= controls.vanilla(last, spot, move, option.sign, option.strike)
+        sign, strike = option.sign, option.strike
+        end = state.log_return[holds] + math.log(scenario.spot / strike)  # logs over the strike
+        start = end - move[holds] - last.drift
+        on_the_mean = np.maximum(sign * (np.exp(start + mean[holds] + window.drift) - 1), 0)
+        on_the_end = np.maximum(sign * (np.exp(end) - 1), 0)
+        terms = Lognormal(window.drift, window.variance, 0.0).vanilla_terms(sign, strike)
+        expected = total(terms + scaled(last.vanilla_terms(sign, strike), -1), start)
+        gain = np.zeros_like(state.log_return)
+        gain[holds] = strike * (on_the_mean - on_the_end) - expected
         return [gain]
 
     def _holds(self, state: Any, step: int) -> Array:

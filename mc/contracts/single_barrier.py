@@ -231,7 +231,8 @@ class SingleBarrier(CallOrPut):
     @staticmethod
     def _stop(state: watch.Out | watch.In, scenario: Scenario) -> Array:
         """The step of the hit, or the last."""
-        return np.where(watch.hit_step(state) > 0, watch.hit_step(state), scenario.grid.steps)
+        step = watch.hit_step(state)
+        return step + (step == 0) * float(scenario.grid.steps)  # thrice as quick as a choice
 
     @staticmethod
     def _hit(state: Any) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mc.models.scenario import Scenario
 from mc.validation.errors import JobError
-from paths.normal import cdf
+from paths.normal import Term, cdf, scaled, total
 from paths.portable import Array
 
 NO_VARIANCE = 1e-20  # stands in for zero, so that one formula serves that limit too
@@ -45,22 +45,25 @@ class Lognormal(NamedTuple):
         """
         return self.variance > self.drift**2 / looks
 
-    def beyond(self, sign: int, limit: Array, left: Array = 1.0, tilt: int = 0) -> Array:
-        """The probability that the log return ends above `limit`, or below for `sign` = -1.
+    def beyond(self, sign: int, limit: Array) -> Array:
+        """The probability that the log return ends above `limit`, or below for `sign` = -1."""
+        return cdf(sign * (self.drift - limit) / np.sqrt(self.variance))
 
-        `left` is the share of the period still to run; `tilt` = 1 takes the stock as numeraire.
-        """
-        move = (self.drift + tilt * self.variance) * left
-        return cdf(sign * (move - limit) / np.sqrt(self.variance * left))
-
-    def forward(self, spot: Array, left: Array = 1.0) -> Array:
-        return spot * np.exp((self.drift + self.variance / 2) * left)
+    def forward(self, spot: Array) -> Array:
+        return spot * np.exp(self.drift + self.variance / 2)
 
     def vanilla(self, sign: int, spot: Array, strike: float, left: Array = 1.0) -> Array:
-        """Black and Scholes' mean payoff, undiscounted."""
-        limit = np.log(strike / spot)
-        stock = self.forward(spot, left) * self.beyond(sign, limit, left, tilt=1)
-        return sign * (stock - strike * self.beyond(sign, limit, left))
+        """Black and Scholes' mean payoff, undiscounted, with the share `left` still to run."""
+        return total(self.vanilla_terms(sign, strike), np.log(spot / strike), left)
+
+    def vanilla_terms(self, sign: int, strike: float) -> list[Term]:
+        """In x = log(spot / strike)."""
+        drift, variance, _ = self
+        slope = sign / math.sqrt(variance)
+        stock = Term(
+            sign * strike, 1.0, drift + variance / 2, slope, 0.0, slope * (drift + variance)
+        )
+        return [stock, Term(-sign * strike, slope=slope, drift=slope * drift)]
 
 
 class FirstPassage(NamedTuple):
@@ -69,42 +72,46 @@ class FirstPassage(NamedTuple):
     law: Lognormal
     side: int  # 1 for a barrier above, -1 for one below
     distance: Array  # log(barrier / spot)
-    left: Array = 1.0
+    left: Array = 1.0  # the share of the period that is still to run
 
-    def safe(self, limit: Array, tilt: int = 0) -> Array:
-        """The probability of no touch, and of a log return that stays short of `limit`."""
-        drift = self.law.drift + tilt * self.law.variance
-        image = limit - 2 * self.distance - drift * self.left
-        free = self.law.beyond(-self.side, limit, self.left, tilt)
-        return free - self._weighted(2 * drift / self.law.variance, image)
+    def safe(self, edge: float, tilt: int = 0) -> Array:
+        """The probability of no touch, and of an end that stays short of barrier x exp(`edge`).
+
+        `tilt` = 1 takes the stock as numeraire.
+        """
+        return total(self._safe(edge, tilt), self.distance, self.left)
 
     def touch(self, discounted: bool) -> Array:
         """The value of one unit at the first touch, or else its probability."""
         drift, variance, interest = self.law
         interest *= discounted
-        square = drift**2 + 2 * interest * variance
+        square, scale = drift**2 + 2 * interest * variance, self.side / math.sqrt(variance)
         # The root is imaginary at some negative rates, and the two terms are then conjugate.
         root = math.copysign(square**0.5, drift) if square >= 0 else cmath.sqrt(square)
-        total = drift + root
-        slow = -2 * interest / total if total else 0.0  # (drift - root) / variance, stably
-        direct = self._weighted(slow, root * self.left - self.distance)
-        return (direct + self._weighted(total / variance, -root * self.left - self.distance)).real
+        both = drift + root
+        slow = -2 * interest / both if both else 0.0  # (drift - root) / variance, stably
+        direct = Term(power=slow, slope=-scale, drift=scale * root)
+        image = Term(power=both / variance, slope=-scale, drift=-scale * root)
+        return total([direct, image], self.distance, self.left)
 
     def option(self, sign: int, barrier: float, strike: float) -> Array:
         """The mean payoff of a call or put on the paths that never touch, undiscounted."""
-        edge = self.distance + self.side * min(self.side * math.log(strike / barrier), 0)
+        edge = self.side * min(self.side * math.log(strike / barrier), 0)
 
-        def in_the_money(tilt: int) -> Array:
-            far = self.safe(edge, tilt)
-            return self.safe(self.distance, tilt) - far if sign == self.side else far
+        def in_the_money(tilt: int) -> list[Term]:
+            far = self._safe(edge, tilt)
+            return self._safe(0.0, tilt) + scaled(far, -1) if sign == self.side else far
 
-        forward = self.law.forward(barrier * np.exp(-self.distance), self.left)
-        return sign * (forward * in_the_money(1) - strike * in_the_money(0))
+        growth = self.law.drift + self.law.variance / 2
+        stock = scaled(in_the_money(1), sign * barrier, power=-1, growth=growth)
+        return total(stock + scaled(in_the_money(0), -sign * strike), self.distance, self.left)
 
-    def _weighted(self, power: complex, limit: Array) -> Array:
-        # In logs: at low volatility the power overflows while the probability underflows.
-        scaled = self.side * limit / np.sqrt(self.law.variance * self.left)
-        return cdf(scaled, power * self.distance)
+    def _safe(self, edge: float, tilt: int) -> list[Term]:
+        """The free law, less its image in the barrier."""
+        variance = self.law.variance
+        drift, scale = self.law.drift + tilt * variance, self.side / math.sqrt(variance)
+        free = Term(slope=scale, offset=scale * edge, drift=-scale * drift)
+        return [free, Term(-1.0, 2 * drift / variance, 0.0, -scale, free.offset, free.drift)]
 
 
 def drift_layer(scenario: Scenario) -> float:

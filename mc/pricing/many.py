@@ -33,7 +33,7 @@ def place(job: Job) -> tuple[int, float]:
 
 
 def price_many(
-    jobs: Iterable[tuple[Any, Job]], client: Any
+    jobs: Iterable[tuple[Any, Job]], client: Any, references: bool = True
 ) -> Iterator[tuple[Any, Priced | JobError]]:
     """Each job's label, with its price or its fault, as it finishes."""
     tapes: dict[Any, Any] = {}
@@ -50,6 +50,8 @@ def price_many(
                 yield label, Priced(solved(resolved), np.zeros(STRANDS), resolved)
                 continue
             pricing = PricingRun(resolved, beside=next(reversed(waiting), None))
+            if not references:
+                pricing.reference = None
             pricing.placed(client)  # its pilot may meet a fault of this job's
         except JobError as error:
             yield label, error

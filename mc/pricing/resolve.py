@@ -55,6 +55,7 @@ class _Completed:
 class ResolvedJob(_Completed):
     scenario: Scenario
     tape: "Tape | None"
+    market_notes: tuple[str, ...] = ()  # those of the notes that go with the scenario
     final_grid: bool = False  # whether the engine must not refine the scenario's grid
 
 
@@ -70,7 +71,7 @@ def resolve(
 ) -> ResolvedJob | EndedJob:
     """Jobs that are given the same `tapes` read each history only once.
 
-    One that differs from the `last` only in its levels gets the very same grid.
+    One that differs from the `last` only in its levels gets the very same grid, and market.
     """
     if not isinstance(job, Job):
         raise JobError(f"a job is an mc.Job, not a {type(job).__name__}; mc.load reads a file")
@@ -116,9 +117,8 @@ def resolve(
                 )
     if tape and account:
         job = history.with_estimates(job, tape, account, notes)
-    grid = last.scenario.grid if last and _differs_only_in_levels(job, tape, last) else None
-    scenario = scenario_of(job, tape, notes, grid)
-    notes += market_notes(job, scenario)
+    scenario, on_the_market = _market_of(job, tape, last)
+    notes += on_the_market
     if scenario.days and scenario.record and (ended := ended_early(job, scenario)):
         fate, owed = ended
         return EndedJob(job=job, history=account, notes=tuple(notes), outcome=fate, owed=owed)
@@ -128,8 +128,29 @@ def resolve(
         account["fixings"] = past_fixings(scenario.days)
     job = job.model_copy(update={"contract": job.contract.completed(scenario)})
     return ResolvedJob(
-        job=job, history=account, notes=tuple(notes), outcome=fate, scenario=scenario, tape=tape
+        job=job,
+        history=account,
+        notes=tuple(notes),
+        outcome=fate,
+        scenario=scenario,
+        tape=tape,
+        market_notes=on_the_market,
     )
+
+
+def _market_of(
+    job: Job, tape: "Tape | None", last: ResolvedJob | None
+) -> tuple[Scenario, tuple[str, ...]]:
+    """And the notes on it."""
+    grid, notes = None, list[str]()
+    if last and _differs_only_in_levels(job, tape, last):
+        grid, shared = last.scenario.grid, last.scenario
+        if not (shared.days or shared.record):  # those hold some of the contract's own past
+            job.contract.check_spot(shared.spot)
+            job.contract.check(shared)
+            return shared, last.market_notes
+    scenario = scenario_of(job, tape, notes, grid)
+    return scenario, (*notes, *market_notes(job, scenario))
 
 
 def without_levels(job: Job) -> str:

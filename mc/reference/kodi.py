@@ -35,7 +35,7 @@ def kodi_value(
         passage = FirstPassage(period, -1, low - x)
         value += lower * mass @ passage.touch(discounted=True)
         mass = mass * math.exp(-period.interest)
-        called = passage.safe(high - x)
+        called = passage.safe(high - low)
         value += rebate * mass @ called
         if index == len(dates) - 1:
             break
@@ -52,7 +52,7 @@ def kodi_value(
         )
 
     # The last date pays the principal up to it, and the stock from there to the upper level.
-    kink = min(max(math.log(principal / spot), low), high) - x
-    floor = principal * (passage.safe(low - x) - passage.safe(kink))
-    stock = period.forward(spot * np.exp(x)) * (passage.safe(kink, 1) - passage.safe(high - x, 1))
+    kink = min(max(math.log(principal / spot), low), high) - low
+    floor = principal * (passage.safe(0.0) - passage.safe(kink))
+    stock = period.forward(spot * np.exp(x)) * (passage.safe(kink, 1) - passage.safe(high - low, 1))
     return float(value + mass @ (floor + stock))

@@ -189,4 +189,4 @@ def kernel() -> Callable[..., None]:
 
     row, rows = "float64[::1]", "float64[:, ::1]"
     signature = f"void({row}, {row}, {rows}, {rows}, {'float64, ' * 4}boolean[::1], {row}, {row})"
-    return compiled(_step, signature)
+    return compiled(_step, signature, makes_arrays=True)

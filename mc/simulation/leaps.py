@@ -292,6 +292,6 @@ class LeapGenerator:
         if len(part.levels):
             own = rows[FINALS + PER_BARRIER * int(np.searchsorted(self.levels, part.levels[0])) :]
             hit_step, hedge = own[HIT_STEP], own[HEDGE]
-            then = np.where(hit_step > 0, own[HIT_LOG_RETURN], then)
+            then = own[HIT_LOG_RETURN] + (hit_step == 0) * then  # it is 0 without a hit
         seen = Seen(hit_step, then, last.log_return, last.level)
         return seen, LeapNoise(hedge, last.window_mean, last.window_move)

@@ -144,8 +144,8 @@ class Section(BaseModel, metaclass=_PlainErrors):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, keys: Any) -> Any:
-        unknown = [k for k in keys if k not in cls.model_fields] if isinstance(keys, dict) else []
-        if unknown:
+        known = cls.model_fields
+        if isinstance(keys, dict) and (unknown := [key for key in keys if key not in known]):
             raise JobError("\n".join(cls._unknown(str(key)) for key in unknown))
         return keys
 

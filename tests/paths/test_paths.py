@@ -107,10 +107,12 @@ def test_bad_arguments_are_named(call, word):
 def test_the_compiled_normal_law_is_scipys():
     from scipy.special import log_ndtr
 
-    from paths.normal import cdf
+    from paths.normal import Term, total
 
     x = np.r_[np.linspace(-40, 40, 5001), -1e200, 1e200]
-    for weights in (0 * x, np.linspace(45, -45, len(x))):
+    t = np.linspace(0.5, 2, len(x))
+    for term in Term(), Term(-2.0, 0.0, 20.0, 0.7, 0.3, -1.0):
+        z = (term.slope * x + term.offset + term.drift * t) / np.sqrt(t)
         with np.errstate(over="ignore"):
-            expected = np.exp(weights + log_ndtr(x))
-        np.testing.assert_allclose(cdf(x, weights), expected, rtol=1e-12, atol=1e-21)
+            expected = term.weight * np.exp(term.growth * t + log_ndtr(z))
+        np.testing.assert_allclose(total([term], x, t), expected, rtol=1e-12, atol=1e-21)
