@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from mc.backends.cpu_kernel import LANES, aligned, draw
 from mc.backends.tuples import inline_load as load
@@ -17,8 +18,10 @@ from mc.simulation.leaps import (
     LeapGenerator,
     blank_coarse_step,
     blank_news,
+    encounter,
     enter,
     finals,
+    hedge_row,
     leap,
     level_of,
     log_level_of,
@@ -27,7 +30,9 @@ from mc.simulation.leaps import (
     record_hits,
     stepper,
 )
+from mc.simulation.overshoot import Encounter, gain
 from paths.cpu import compiled, wide_vectors
+from paths.jit import CALLED
 from paths.philox import STEP_STREAMS, Normals, Stream
 from paths.portable import Array, larger, like, portable
 from paths.rule import flatten
@@ -43,11 +48,12 @@ def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], 
     unhit, walked = np.zeros(paths, np.int64), np.full(paths, -1, np.int32)
     wanted, chosen = np.empty(paths, np.int8), np.empty(paths + 1, np.uint32)
     longest = int((coarse_steps[:, 1] - coarse_steps[:, 0]).max())
-    rows = width, 1, 2, 4 * len(STEP_STREAMS), len(flatten(blank_news(float))) * longest
+    news, queue = (len(flatten(x)) for x in (blank_news(float), _blank_encounter(generator.spec)))
+    rows = width, 1, 2, 4 * len(STEP_STREAMS), news * longest, queue
     lanes = [aligned(each * LANES, real) for each in rows]
     return (
         (out.reshape(-1), drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen),
-        (*lanes, aligned(4 * LANES, np.uint32), np.zeros(LANES, np.int64)),
+        (*lanes, aligned(4 * LANES, np.uint32), *np.zeros((2, LANES), np.int64)),
     )
 
 
@@ -110,12 +116,30 @@ def _choose(
     return total
 
 
+def _hedge(out: Array, cells: Array, queue: Array, blank: Encounter, count: int) -> None:
+    """Add the gains of a queue of encounters to their cells, as vector code."""
+    wide_vectors()
+    for lane in range(LANES):
+        store(gain(load(blank, queue, lane, LANES)), queue, lane, 1)
+    for lane in range(count):
+        out[cells[lane]] += queue[lane]
+
+
+register_jitable(**CALLED)(_hedge)
+
+
+def _blank_encounter(spec: KernelSpec) -> Encounter:
+    news = blank_news(np.dtype(spec.real).type)
+    return Encounter(news.level, news.level, news.sight, spec.terms.contract.hedge)
+
+
 @cache
 def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
     step, streams, real = stepper(spec), spec.streams, np.dtype(spec.real).type
     blank_state, blank_terms, no_coarse = spec.state, spec.terms, blank_coarse_step(real)
     blank_noise, width = Normals._make([real(0)] * len(STEP_STREAMS)), len(flatten(spec.state))
     no_news, items = blank_news(real), len(flatten(blank_news(real)))
+    no_encounter = _blank_encounter(spec)
     no_four = (real(0),) * 4
     price_stream, volume_stream = int(Stream.LEAP), int(Stream.VOLUME_LEAP)
     leaps = (price_stream, volume_stream) if Stream.VOLUME in streams else (price_stream,)
@@ -126,9 +150,9 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
     ) -> None:  # fmt: skip
         wide_vectors()
         flat, drawn, ends, limit, shifts, kept, unhit, walked, wanted, chosen = by_path
-        state, signs, peaks, noise, log, bits, owner = by_lane
+        state, signs, peaks, noise, log, queue, bits, owner, cells = by_lane
         sides, count, outcomes = out.shape
-        paths, columns = sides * count, table.shape[1]
+        paths, columns, queued = sides * count, table.shape[1], 0
 
         for number in range(len(coarse_steps) - 1):
             coarse = load(no_coarse, coarse_steps, number * coarse_steps.shape[1], 1)
@@ -192,6 +216,13 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
                         for offset in range(steps):
                             news = load(no_news, log, items * offset * LANES + lane, LANES)
                             terms = load(blank_terms, table, (begin + offset) * columns, 1)
+                            near = unhit[path]
+                            while news.hedged_up_to > log_level_of(barriers, near):
+                                store(encounter(barriers, near, news, terms), queue, queued, LANES)
+                                cells[queued] = path * outcomes + hedge_row(near)
+                                near, queued = near + 1, (queued + 1) % LANES
+                                if not queued:
+                                    _hedge(flat, cells, queue, no_encounter, len(cells))
                             unhit[path] = record_hits(
                                 flat, path * outcomes, 1, barriers, unhit[path], news, terms
                             )
@@ -201,11 +232,12 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
                     if number == len(coarse_steps) - 2:
                         news = load(no_news, log, items * (steps - 1) * LANES + lane, LANES)
                         store(finals(new, news.log_return), flat, path * outcomes, 1)
+        _hedge(flat, cells, queue, no_encounter, queued)
 
     row, rows, cube = (f"{spec.real}[{axes}::1]" for axes in ("", ":, ", ":, :, "))
     whole = "int64[::1], int32[::1], int8[::1], uint32[::1]"
     by_path = f"Tuple(({row}, {cube}, {cube}, {row}, {rows}, {row}, {whole}))"
-    by_lane = f"Tuple(({f'{row}, ' * 5}uint32[::1], int64[::1]))"
+    by_lane = f"Tuple(({f'{row}, ' * 6}uint32[::1], int64[::1], int64[::1]))"
     tables = f"{row}, {rows}, {rows}, {row}"
     signature = f"void({cube}, {by_path}, {by_lane}, {tables}, {rows}, int64, uint64, int64)"
-    return compiled(walk, signature, (*spec.sources, _choose, draw, leaf))
+    return compiled(walk, signature, (*spec.sources, _choose, draw, leaf, gain))

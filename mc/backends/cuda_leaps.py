@@ -18,8 +18,10 @@ from mc.simulation.leaps import (
     Ends,
     LeapGenerator,
     blank_coarse_step,
+    encounter,
     enter,
     finals,
+    hedge_row,
     leap,
     log_level_of,
     matters,
@@ -27,6 +29,7 @@ from mc.simulation.leaps import (
     record_hits,
     stepper,
 )
+from mc.simulation.overshoot import gain
 from paths.cuda import Source, launch
 from paths.philox import Normals, Stream, four_normals
 from paths.portable import Array, portable
@@ -157,6 +160,11 @@ def source(spec: KernelSpec, sides: int) -> Source:
                     terms = load(blank_terms, table, (begin + offset) * columns, 1)
                     normals = Normals(ends[0], means[0], busy[0], zero, zero, zero, zero)
                     state, news = step(state, normals, sign, terms)
+                    near = barrier
+                    while news.hedged_up_to > log_level_of(barriers, near):
+                        hedge = gain(encounter(barriers, near, news, terms))
+                        out[hedge_row(near) * paths + column] += hedge
+                        near += 1
                     barrier = record_hits(out, column, paths, barriers, barrier, news, terms)
                     log_return = news.log_return
                     ends, means, busy = rotated(ends), rotated(means), rotated(busy)
@@ -169,4 +177,4 @@ def source(spec: KernelSpec, sides: int) -> Source:
             before, now, ahead = now, ahead, before
 
     signature = f"void({f'{spec.real}[::1], ' * 7}int64, uint64, int64, int64)"
-    return Source(walk, signature, (*spec.sources, load, rotated))
+    return Source(walk, signature, (*spec.sources, load, rotated, gain))

@@ -23,7 +23,7 @@ from mc.simulation.leaps import (
     record_hits,
     signed_levels,
 )
-from mc.simulation.overshoot import hedge_terms
+from mc.simulation.overshoot import hedge_terms, hedged_from
 from paths.dividends import Drops
 from paths.grid import GAP, Grid
 from paths.philox import Stream
@@ -47,8 +47,8 @@ def plan_leaps(
     price_weights, variance, _ = _bridge(edges, deviation, np.ones(grid.steps))
     volume_weights, volume_variance, decay = _bridge(edges, volume.innovation, volume.memory)
     opening, closing = side * (scenario.trend[:-1] + scenario.log_drops), side * scenario.trend[1:]
-    hedge = hedge_terms(scenario)
-    top = np.maximum.reduceat(np.maximum(opening, closing) + hedge.near, firsts)
+    near = hedged_from(scenario)
+    top = np.maximum.reduceat(np.maximum(opening, closing) + near, firsts)
     top += variance + ROUNDING  # the variance allows for the average's convexity
     top = np.where(np.logical_or.reduceat(watched, firsts), top, -FAR)
     needed = _needed(grid, volume.weight, generator.rules.publication.terms.past_volume)
@@ -64,7 +64,15 @@ def plan_leaps(
     )
     (end_in_mean, mean_in_mean), end_in_move, window = _last_window(scenario, volume.weight)
     terms = Terms(
-        price_weights, volume_weights, side, watched, end_in_mean, mean_in_mean, end_in_move, hedge
+        price_weights,
+        volume_weights,
+        side,
+        watched,
+        end_in_mean,
+        mean_in_mean,
+        end_in_move,
+        near,
+        hedge_terms(scenario),
     )
     spec, zero = generator.spec, np.dtype(generator.spec.real).type(0)
     market_columns = len(flatten((spec.terms.price, spec.terms.volume, spec.terms.publication)))

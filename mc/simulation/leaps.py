@@ -15,7 +15,7 @@ import numpy as np
 from mc.contracts.leaps import LeapNoise, LeapPlan, Seen
 from mc.simulation import overshoot
 from mc.simulation.generator import KernelSpec, PathState, PathTerms
-from mc.simulation.overshoot import LEAST_DEVIATION, Sight, gain
+from mc.simulation.overshoot import Encounter, Sight
 from paths import gbm, volume
 from paths.dividends import Drops, share_kept
 from paths.philox import Normals
@@ -86,6 +86,7 @@ class Terms(NamedTuple):
     end_in_mean: Real  # the weights of the step's two normals in `State.mean`
     mean_in_mean: Real
     end_in_move: Real
+    near: Real  # the distance from which a barrier is hedged
     hedge: overshoot.Terms
 
 
@@ -192,7 +193,8 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
         start = side * now.previous_log_return
         sight = Sight(start, side * known, side * unit, side * end, side * sign * z.mean)
         level = where(now.published & watched, side * now.level, low)
-        news = News(level, where(watched, start + own.hedge.near, low), sight, now.log_return)
+        hedged = where(watched & (own.near > 0), start + own.near, low)
+        news = News(level, hedged, sight, now.log_return)
         return PathState(moved.price, moved.volume, moved.publication, after), news
 
     return step
@@ -209,24 +211,22 @@ def log_level_of(barriers: Array, number: int) -> Real:
 
 
 @portable
+def encounter(barriers: Array, number: int, news: News, terms: PathTerms) -> Encounter:
+    """Of a barrier that is not yet hit, and whose log level is below `news.hedged_up_to`."""
+    level, log_level = level_of(barriers, number), log_level_of(barriers, number)
+    return Encounter(level, log_level, news.sight, terms.contract.hedge)
+
+
+@portable
+def hedge_row(number: int) -> int:
+    return FINALS + PER_BARRIER * number + HEDGE
+
+
+@portable
 def record_hits(
     out: Array, first: int, stride: int, barriers: Array, unhit: int, news: News, terms: PathTerms
 ) -> int:
-    """Hedge the barriers that are near, record those that are hit, and return the first `unhit`.
-
-    The path's outcomes are out[first], out[first + stride] and so on.
-    """
-    near, deviation = unhit, terms.price.deviation
-    while news.hedged_up_to > log_level_of(barriers, near) and deviation > 2 * LEAST_DEVIATION:
-        hedge = gain(
-            level_of(barriers, near),
-            log_level_of(barriers, near),
-            news.sight,
-            deviation,
-            terms.contract.hedge,
-        )
-        out[first + (FINALS + PER_BARRIER * near + HEDGE) * stride] += hedge
-        near += 1
+    """Returns the first barrier still `unhit`. Outcomes are at `first`, `first + stride`, ..."""
     while news.level >= level_of(barriers, unhit):
         out[first + (FINALS + PER_BARRIER * unhit + HIT_STEP) * stride] = terms.clock.step
         out[first + (FINALS + PER_BARRIER * unhit + HIT_LOG_RETURN) * stride] = news.log_return

@@ -12,19 +12,19 @@ import numpy as np
 
 from mc.contracts.controls import usual_overshoot
 from mc.models.scenario import Scenario
-from paths.portable import Real, exp, like, log, portable, where
+from paths.portable import Array, Real, exp, larger, like, log, portable, where
 
 # A barrier is hedged from so many of a step's deviations away. An average moves less than the spot.
 NEAR_THE_SPOT, NEAR_THE_WMA = 1.6, 0.7
 RAMP = 0.6  # fitted
 SURE = 7.0  # deviations
-LEAST_DEVIATION = 1e-9  # of a step that is hedged
+LEAST_DEVIATION = 1e-9
 
 
 class Terms(NamedTuple):
     """Of a step. Where no WMA is published, the stand-in is the spot."""
 
-    near: Real  # the distance from which a barrier is hedged
+    deviation: Real  # of the step's move
     usual: Real  # overshoot
     lean: Real  # the weights of the step's two normals in the stand-in's own
     spread: Real
@@ -44,30 +44,59 @@ class Sight(NamedTuple):
     z_mean: Real
 
 
+class Encounter(NamedTuple):
+    """Of one barrier with one step of a path."""
+
+    level: Real  # the barrier's, and its log return; both signed
+    barrier: Real
+    sight: Sight
+    terms: Terms
+
+
 def hedge_terms(scenario: Scenario) -> Terms:
-    shape, averaged = scenario.shape, scenario.grid.publishes & (scenario.past is not None)
+    shape, averaged = scenario.shape, _averaged(scenario)
     lean, spread = np.where(averaged, shape.lean, shape.deviation), averaged * shape.spread
     length = np.maximum(np.hypot(lean, spread), LEAST_DEVIATION)
-    near = shape.deviation * np.where(averaged, NEAR_THE_WMA, NEAR_THE_SPOT)
-    return Terms(near, usual_overshoot(scenario), lean / length, spread / length, 1 / length)
+    return Terms(
+        deviation=shape.deviation,
+        usual=usual_overshoot(scenario),
+        lean=lean / length,
+        spread=spread / length,
+        sharpness=1 / length,
+    )
+
+
+def hedged_from(scenario: Scenario) -> Array:
+    """For each step, the distance in log price from which a barrier is hedged; 0 if none is."""
+    deviation = scenario.shape.deviation * (scenario.shape.deviation > 100 * LEAST_DEVIATION)
+    return deviation * np.where(_averaged(scenario), NEAR_THE_WMA, NEAR_THE_SPOT)
+
+
+def _averaged(scenario: Scenario) -> Array:
+    return scenario.grid.publishes & (scenario.past is not None)
 
 
 @portable
-def gain(level: Real, barrier: Real, sight: Sight, deviation: Real, terms: Terms) -> Real:
-    """In log price, for a barrier at this signed level and log level."""
-    zero, one, aim = like(level, 0), like(level, 1), barrier + terms.usual
-    if sight.unit:
-        aim = log(max((level - sight.known) / sight.unit, like(one, 1e-9)))
-        aim = where(level > 0, aim, -aim)
-    needed = min(max((aim - sight.start) * terms.sharpness, like(one, -SURE)), like(one, SURE))
+def gain(encounter: Encounter) -> Real:
+    """In log price."""
+    level, barrier, sight, terms = encounter
+    zero, one, deviation = like(level, 0), like(level, 1), terms.deviation
+    aim = log(larger((level - sight.known) / sight.unit, like(one, 1e-9)))
+    aim = where(sight.unit != 0, where(level > 0, aim, -aim), barrier + terms.usual)
+    needed = _within((aim - sight.start) * terms.sharpness, like(one, -SURE), like(one, SURE))
     chance, density = _tail_and_density(needed)
     excess, shock = sight.start - barrier - terms.usual, deviation * sight.z
     hits = terms.lean * sight.z + terms.spread * sight.z_mean > needed
     mean = chance * excess + density * deviation * terms.lean
     # A WMA lags. A spot that is past its usual overshoot hits later, with most of this move.
-    later = min(max(like(one, 0.5) + like(one, RAMP) * excess / deviation, zero), one)
+    later = _within(like(one, 0.5) + like(one, RAMP) * excess / deviation, zero, one)
     later *= (one - chance) * like(one, sight.known != 0)
     return where(hits, excess + shock, zero) - mean + later * shock
+
+
+@portable
+def _within(x: Real, low: Real, high: Real) -> Real:
+    return -larger(-larger(x, low), -high)
 
 
 @portable
