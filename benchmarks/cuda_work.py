@@ -39,6 +39,12 @@ def hosts_time(job, machine):
     return 1000 * (marks[-1] - marks[0]) / (len(marks) - 1)
 
 
+def steps_in(issued):
+    """A step takes an exponential. So does a hedge, with a logarithm that goes with no sine."""
+    exponentials, logs, sines = (issued[f"{x}.approx.ftz.f32"] for x in ("ex2", "lg2", "sin"))
+    return exponentials - (logs - sines)
+
+
 def measure():
     sys.path.insert(0, str(ROOT / "tests"))
     import hostgpu
@@ -63,12 +69,11 @@ def measure():
     kernels = [event for event in events if isinstance(event, Launch)]
     (walk,) = (each for each in kernels if "walk" in each.name)
     issued = sum((each.issued.by_warps for each in kernels if each.issued), Counter())
-    exponential = "ex2.approx.ftz.f32"  # a step takes one, and a leap none
 
     long = job.replace(simulation={"paths": LAUNCHES * 12_288})
     return {
-        "steps that one path walks, %": 100 * walk.issued.by_threads[exponential] / PATHS / steps,
-        "steps that a warp walks, %": 100 * walk.issued.by_warps[exponential] * 32 / PATHS / steps,
+        "steps that one path walks, %": 100 * steps_in(walk.issued.by_threads) / PATHS / steps,
+        "steps that a warp walks, %": 100 * steps_in(walk.issued.by_warps) * 32 / PATHS / steps,
         "instructions for 32 paths, in the walk": walk.issued.by_warps.total() * 32 / PATHS,
         "instructions for 32 paths, in all": issued.total() * 32 / PATHS,
         "kernels a launch, one strike": len(kernels),

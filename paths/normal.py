@@ -45,10 +45,11 @@ def total(terms: Sequence[Term], x: Array, t: Array = 1.0) -> Array:
     found, root = 0.0, np.sqrt(t)
     for weight, power, growth, slope, offset, drift in terms:
         z = (slope * x + (offset + drift * t)) / root
-        if power or growth:
-            found = found + weight * np.exp(np.minimum(power * x + growth * t + log_ndtr(z), 200))
+        if abs(power) > 1:  # at low volatility it overflows, while the probability underflows
+            value = np.exp(np.minimum(power * x + growth * t + log_ndtr(z), 200))
         else:
-            found = found + weight * ndtr(z)
+            value = np.exp(power * x + growth * t) * ndtr(z) if power or growth else ndtr(z)
+        found = found + weight * value
     return found.real
 
 

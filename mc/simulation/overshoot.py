@@ -12,10 +12,11 @@ import numpy as np
 
 from mc.contracts.controls import usual_overshoot
 from mc.models.scenario import Scenario
+from paths.grid import GAP
 from paths.portable import Array, Real, exp, larger, like, log, portable, where
 
 # A barrier is hedged from so many of a step's deviations away. An average moves less than the spot.
-NEAR_THE_SPOT, NEAR_THE_WMA = 1.6, 0.7
+NEAR_THE_SPOT, NEAR_THE_WMA = 1.6, 0.55
 RAMP = 0.6  # fitted
 SURE = 7.0  # deviations
 LEAST_DEVIATION = 1e-9
@@ -54,7 +55,7 @@ class Encounter(NamedTuple):
 
 
 def hedge_terms(scenario: Scenario) -> Terms:
-    shape, averaged = scenario.shape, _averaged(scenario)
+    shape, averaged = scenario.shape, scenario.grid.publishes & (scenario.past is not None)
     lean, spread = np.where(averaged, shape.lean, shape.deviation), averaged * shape.spread
     length = np.maximum(np.hypot(lean, spread), LEAST_DEVIATION)
     return Terms(
@@ -69,11 +70,8 @@ def hedge_terms(scenario: Scenario) -> Terms:
 def hedged_from(scenario: Scenario) -> Array:
     """For each step, the distance in log price from which a barrier is hedged; 0 if none is."""
     deviation = scenario.shape.deviation * (scenario.shape.deviation > 100 * LEAST_DEVIATION)
-    return deviation * np.where(_averaged(scenario), NEAR_THE_WMA, NEAR_THE_SPOT)
-
-
-def _averaged(scenario: Scenario) -> Array:
-    return scenario.grid.publishes & (scenario.past is not None)
+    lagged = (scenario.grid.slot != GAP) & (scenario.past is not None)
+    return deviation * np.where(lagged, NEAR_THE_WMA, NEAR_THE_SPOT)
 
 
 @portable
@@ -96,7 +94,7 @@ def gain(encounter: Encounter) -> Real:
 
 @portable
 def _within(x: Real, low: Real, high: Real) -> Real:
-    return -larger(-larger(x, low), -high)
+    return min(larger(x, low), high)
 
 
 @portable

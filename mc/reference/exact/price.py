@@ -18,7 +18,8 @@ from paths.portable import Array
 FEW, SOME, MANY = 2.5, 3.6, 5.0
 CLEAR = 15  # a step's deviations from the spot to the barrier, with which FEW are enough
 ZONE = 6.5  # a step's deviations on each side of the barrier
-WIDTH = 7.0  # the life's
+WIDTH, STRIDE = 5.6, 2.0  # the life's; the lattice is the same for all spots in a stride
+RARE = 0.02  # of the windows, which may be uneven
 MOST_WORK, STEP_COST = 4e10, 4e4  # products; some billions a second
 MOST_CELLS = 2e7  # of one table
 NORMALS = np.linspace(-7, 7, 71)  # for the first step
@@ -118,12 +119,14 @@ def _lattice(
     counts[[0, -1]] = False, True
     least, ratio = float(sizes[counts].min()), table.before / np.maximum(table.own, 1e-300)
     even = (ratio > 0.7) & (ratio < 1.3)
-    plain = even[table.own > 0].all() and averages.any() and not 0 < sizes[0] < 0.9 * least
+    uneven = ratio[(table.own > 0) & ~even]
+    alike = not uneven.any() and len(uneven) <= RARE * len(steps)  # or but for a few of one step
+    plain = alike and averages.any() and not 0 < sizes[0] < 0.9 * least
     no_jump = option.always_watched and math.isclose(
         option.intrinsic(option.barrier), option.rebate
     )
     easy = no_jump and not option.knock_in and abs(start) > CLEAR * least and len(steps) > CLEAR**2
-    spacing = least / ((FEW if easy else SOME) if plain else MANY) / fineness
+    spacing = least / ((FEW if easy and not len(uneven) else SOME) if plain else MANY) / fineness
     # The more the last average weighs, the faster it moves the cut.
     finer = np.ceil((np.r_[ratio[1:], 0] + 1.5) / 2.8).astype(int)
     usual = float((table.deviation + np.abs(table.drift))[averages].max(initial=0))
@@ -131,10 +134,11 @@ def _lattice(
     kept = share_kept(np.ones(1), Drops(table.fraction, table.amount))[table.before > 0]
     zone = ZONE * usual - math.log(kept.min(initial=1))
     zone = math.ceil(zone / spacing)
-    # In whole deviations, so that neighbouring spots and strikes share the lattice.
     deviation, falls = scenario.deviation, scenario.log_drops.sum()
-    low = start + scenario.trend.min() + falls - WIDTH * deviation
-    high = start + scenario.growth.max() - falls + (WIDTH + deviation / 2) * deviation
+    stride = STRIDE * deviation
+    below, above = (whole(start / stride) * stride for whole in (math.floor, math.ceil))
+    low = below + scenario.trend.min() + falls - WIDTH * deviation
+    high = above + scenario.growth.max() - falls + (WIDTH + deviation / 2) * deviation
     if option.always_watched and looks.any():
         gaps = np.diff(
             np.r_[
@@ -143,11 +147,8 @@ def _lattice(
         )
         past = zone * spacing + 2 * REACH * math.sqrt(gaps.max()) + bands.TAPS * spacing
         past += np.abs(table.drift).max() * 8 - falls
-        low, high = (low, max(start, 0) + past) if option.side > 0 else (min(start, 0) - past, high)
-    first, last = (
-        int(whole(end / deviation) * deviation / spacing) + side * bands.TAPS
-        for whole, end, side in ((math.floor, low, -1), (math.ceil, high, 1))
-    )
+        low, high = (low, max(above, 0) + past) if option.side > 0 else (min(below, 0) - past, high)
+    first, last = math.floor(low / spacing) - bands.TAPS, math.ceil(high / spacing) + bands.TAPS
     near = looks.any() and first <= zone and last >= -zone
     nodes = range(min(first, -zone), max(last, zone) + 1) if near else range(first, last + 1)
     # A barrier out of reach needs no zone, but the steps are simpler with one.
