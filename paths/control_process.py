@@ -8,7 +8,6 @@ from paths.mfbm import Memory, Noise
 from paths.portable import Array
 
 BLOCKS = 64
-HORIZON = 1 / 12  # of the life: matching variances over it about matches the chances of a touch
 SINGULAR = 1e-6  # a direction with less of the blocks' variance than this is rounding
 
 
@@ -18,7 +17,6 @@ class ControlProcess(NamedTuple):
     A Brownian bridge is independent of every block's move, so the result is exactly Brownian.
     """
 
-    rate: float  # of variance
     width: int  # steps in a block
     share: Array  # blocks x width: the root of each step's share of its block's clock
     mixing: Array  # from the path's block moves to standard normals
@@ -27,12 +25,11 @@ class ControlProcess(NamedTuple):
     @classmethod
     def of(cls, memory: Memory) -> "ControlProcess | None":
         """None if the path is too nearly a straight line to yield a Brownian motion."""
-        (alpha, beta, hurst), steps = memory.model, len(memory.clock) - 1
+        alpha, steps = memory.model.alpha, len(memory.clock) - 1
         width = -(-steps // BLOCKS)
         edges = np.r_[0:steps:width, steps]
         lengths, nodes = np.diff(memory.clock[edges]), memory.nodes[edges]
-        apart = (memory.cell * np.abs(nodes[:, None] - nodes)) ** (2 * hurst)
-        covariance = alpha**2 * np.diag(lengths) - beta**2 * np.diff(np.diff(apart), axis=0) / 2
+        covariance = memory.covariance(edges)
         moving = (lengths > 0) & (alpha**2 * lengths + np.diff(nodes) > 0)
         both = np.ix_(moving, moving)
         deviations = np.sqrt(covariance[both].diagonal())
@@ -46,11 +43,10 @@ class ControlProcess(NamedTuple):
         mixing[both] = left @ right @ (axes / np.sqrt(sizes)).T / deviations
         parts = np.pad(np.diff(memory.clock), (0, -steps % width)).reshape(-1, width)
         share = np.sqrt(parts / np.where(lengths > 0, lengths, 1)[:, None])
-        horizon = HORIZON * memory.clock[-1]
-        return cls(memory.model.variance(horizon) / horizon, width, share, mixing, 1.0 * ~moving)
+        return cls(width, share, mixing, 1.0 * ~moving)
 
-    def normals(self, path: Noise, own: Noise) -> Noise:
-        """The control's standard normals, from the path's noise and its Brownian part's normals."""
+    def normals(self, path: Noise, own: Noise) -> list[Array]:
+        """The control's ends and means, from the path's noise and its Brownian part's normals."""
         steps, count = path.end.shape
         share, mixing, kept = (
             np.asarray(table.astype(path.end.dtype), like=path.end)[..., None]
@@ -67,4 +63,5 @@ class ControlProcess(NamedTuple):
         on_host = isinstance(moves, np.ndarray)  # a GPU would have to load cuBLAS for the product
         wanted = mixing[..., 0] @ moves if on_host else (mixing * moves).sum(axis=1)
         change = wanted - (1 - kept) * (share * white).sum(axis=1)
-        return Noise((white + share * change[:, None]).reshape(-1, count)[:steps], own.mean)
+        ends = (white + share * change[:, None]).reshape(-1, count)[:steps]
+        return [ends, ends if own.mean is None else own.mean]

@@ -13,6 +13,7 @@ from paths.philox import Stream
 from paths.portable import Array
 
 DYNAMICS = ("pathwise", "markov")
+HORIZON = 1 / 12  # of the life: matching variances over it about matches the chances of a touch
 MISFIT = 2.5e-4  # of the life: the farthest that a grid's time moves to meet the lattice
 
 
@@ -105,12 +106,26 @@ class Memory(NamedTuple):
     def variance(self) -> Array:
         return self.model.variance(self.clock, self.cell * self.nodes)
 
+    def brownian_variance(self) -> Array:
+        """That of the Brownian motion which is most like these paths."""
+        horizon = HORIZON * self.clock[-1]
+        return self.model.variance(horizon) / horizon * self.clock
+
     def step_variances(self) -> tuple[Array, Array]:
         """Those of the Brownian part's move over each step, and of the fractional part's."""
         alpha, beta, hurst = self.model
         return alpha**2 * np.diff(self.clock), beta**2 * (self.cell * np.diff(self.nodes)) ** (
             2 * hurst
         )
+
+    def covariance(self, edges: Array) -> Array:
+        """Of the moves between these times of the grid."""
+        (alpha, beta, hurst), nodes = self.model, self.nodes[edges]
+        powers = (self.cell * np.arange(nodes[-1] + 1)) ** (2 * hurst)
+        apart = powers[np.abs(nodes[:, None] - nodes)]
+        found = np.diff(np.diff(apart), axis=0) * (-(beta**2) / 2)
+        found[np.diag_indices_from(found)] += alpha**2 * np.diff(self.clock[edges])
+        return found
 
     def shape(self) -> Shape:
         """For steps that are fed `noise`, in place of standard normals."""

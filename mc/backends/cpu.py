@@ -29,7 +29,7 @@ def outcomes(
 ) -> Array:
     """The generator's outcomes x sides x samples."""
     rows, sides, real = generator.outcomes, generator.sides, generator.spec.real
-    ends, means = fed or [np.empty((0, 0), real)] * 2
+    ends, means, spares = [*fed, *[np.empty((0, 0), real)] * 3][:3]
     numbers = np.uint64(generator.seed), span.start
     spec = generator.spec._replace(fed=False)  # a kernel looks for itself whether it is fed
     if isinstance(generator, LeapGenerator):
@@ -40,7 +40,7 @@ def outcomes(
         return out.transpose(2, 0, 1)
     out = np.zeros((rows, sides, len(span)), real)
     work = cpu_kernel.workspace(generator, span)
-    cpu_kernel.kernel(spec)(out, work, generator.table, ends, means, *numbers)
+    cpu_kernel.kernel(spec)(out, work, generator.table, ends, means, spares, *numbers)
     return out
 
 

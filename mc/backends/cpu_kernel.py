@@ -105,13 +105,14 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
     advance, streams, ended = spec.advance(), spec.streams, spec.ended_row
     real, blank_state, blank_terms = np.dtype(spec.real).type, spec.state, spec.terms
     blank_noise = Normals._make([real(0)] * len(STEP_STREAMS))
-    looks_up = spec.curves > 0
+    looks_up, fed_spare = spec.curves > 0, int(Stream.SPARE) if spec.fed_spares else -1
     width = len(flatten(blank_state))
     columns, kept_rows, fields = len(flatten(blank_terms)), spec.kept_rows, len(spec.kept)
 
     def walk(
-        out: Array, work: Any, table: Array, ends: Array, means: Array, seed: int, first: int
-    ) -> None:
+        out: Array, work: Any, table: Array, ends: Array, means: Array, spares: Array,
+        seed: int, first: int,
+    ) -> None:  # fmt: skip
         wide_vectors()
         if looks_up:
             vector_lookups()
@@ -128,8 +129,9 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
                 for step in range(begin, end):
                     if step % 4 == 0:  # one call of the generator serves four steps
                         for stream in streams:
-                            if stream < 2 and len(ends):
-                                fed, cells = means if stream else ends, noise[4 * stream * LANES :]
+                            if (stream < 2 and len(ends)) or stream == fed_spare:
+                                fed = spares if stream == fed_spare else means if stream else ends
+                                cells = noise[4 * stream * LANES :]
                                 _gather(cells, fed[step : step + 4], owner[tile * LANES :], first)
                             else:
                                 held = owner[tile * LANES :]
@@ -157,5 +159,5 @@ def kernel(spec: KernelSpec) -> Callable[..., None]:
 
     name = spec.real
     work = f"Tuple(({name}[::1], {name}[::1], uint32[::1], int64[::1]))"
-    signature = f"void({name}[:, :, ::1], {work}, {f'{name}[:, ::1], ' * 3}uint64, int64)"
+    signature = f"void({name}[:, :, ::1], {work}, {f'{name}[:, ::1], ' * 4}uint64, int64)"
     return compiled(walk, signature, (*spec.sources, leaf))

@@ -79,7 +79,7 @@ class Device:
         if ring := generator.ring_size:  # its cells are counted in 32 bits
             most, needs = min(most, 2**30 // ring), needs + ring * number
         if generator.spec.fed:
-            needs += 4 * steps * number
+            needs += 5 * steps * number
         if isinstance(generator, StoredPaths):
             most, needs = min(most, CELLS["cuda"] // steps), needs + 8 * steps * number
         return int(min(most, free // 2 // needs)) // self.shared.sides
@@ -131,7 +131,7 @@ class Device:
         if generator not in self._tables:
             self._tables[generator] = [cupy.asarray(table.ravel()) for table in generator.tables]
         tables = self._tables[generator]
-        noise = [part.reshape(-1) for part in fed] or tables[:2]  # an unfed kernel reads neither
+        noise = [*(part.reshape(-1) for part in fed), *tables[:1] * 3][:3]  # the rest are not read
         if isinstance(generator, LeapGenerator):
             return cuda_leaps.outcomes(generator, span, tables, noise[0])
         return cuda_kernel.outcomes(generator, span, tables, noise)

@@ -50,7 +50,7 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
     )
     has_means, has_volumes, has_spares = has.mean, has.volume, has.spare
     has_first, has_second, has_third = has.model_1, has.model_2, has.model_3
-    fed = spec.fed
+    fed, spares_are_fed = spec.fed, spec.fed_spares
     unused, plain = (real(np.nan),) * 4, len(flatten(blank_terms))
     columns, width = plain + spec.curves, len(flatten(blank_state))
     keep, fields = picker(spec.kept_rows), len(spec.kept)
@@ -62,6 +62,7 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
         table: Array,
         fed_ends: Array,
         fed_means: Array,
+        fed_spares: Array,
         seed: int,
         first: int,
         samples: int,
@@ -87,7 +88,12 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
                 ends = four_normals(seed, path, group, stream.end, one)
                 means = four_normals(seed, path, group, stream.mean, one) if has_means else unused
             volumes = four_normals(seed, path, group, stream.volume, one) if has_volumes else unused
-            spares = four_normals(seed, path, group, stream.spare, one) if has_spares else unused
+            if spares_are_fed:
+                spares = _four(fed_spares, 4 * group, steps, samples, sample)
+            else:
+                spares = (
+                    four_normals(seed, path, group, stream.spare, one) if has_spares else unused
+                )
             firsts = four_normals(seed, path, group, stream.model_1, one) if has_first else unused
             seconds = four_normals(seed, path, group, stream.model_2, one) if has_second else unused
             thirds = four_normals(seed, path, group, stream.model_3, one) if has_third else unused
@@ -117,5 +123,5 @@ def source(spec: KernelSpec, stores: bool = False) -> Source:
             store(state.contract, out, thread, paths)
 
     row = f"{spec.real}[::1]"
-    signature = f"void({f'{row}, ' * 6}uint64, int64, int64, int64)"
+    signature = f"void({f'{row}, ' * 7}uint64, int64, int64, int64)"
     return Source(walk, signature, (*spec.sources, Series, load, *[_four] * fed))

@@ -2,11 +2,12 @@
 
 Whatever the hedges are, their gains have a mean of 0, so they serve as controls. Under jumps, the
 hedge is a claim on the next jump, from a lattice. Otherwise it is a delta and a gamma, from the PDE
-of the nearest Brownian market.
+of the nearest Brownian market. Where returns have memory, those are paid by the innovations.
 """
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,6 +17,7 @@ from mc.contracts import watch
 from mc.contracts.base import Now, NowWithFactor, Wrapper
 from mc.contracts.call_or_put import CallOrPut
 from mc.models.scenario import Scenario
+from mc.models.traits import BLACK_SCHOLES
 from mc.pricing.american.curves import CELLS, Axis, bends, locate, read
 from mc.pricing.american.hedge import Hedge, hedge_of, moves
 from mc.pricing.american.proxy import PdeProxy
@@ -61,9 +63,15 @@ class Jumps(NamedTuple):
     per_node: Real
 
 
+class Unforeseen(NamedTuple):
+    axis: Axis
+    deviation: Real  # of the innovation
+    shrink: Real  # 1 / the forward's growth
+
+
 class Terms(NamedTuple):
     own: Any
-    hedge: Any  # one of those two
+    hedge: Any  # one of those three
 
 
 # The share of a path that has seen no hit, by the state of the contract's own rule.
@@ -107,7 +115,7 @@ def _node(place: Real, last: Real) -> Real:
 
 
 @cache
-def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, on_jumps: bool) -> Any:
+def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, kind: type) -> Any:
     def smooth(state: State, now: Now, terms: Smooth, curves: Array, waiting: Real) -> Gains:
         cell = locate(state.own.log_return, terms.axis)
         delta = looked_up(curves, DELTA, SMOOTH_WIDTH, cell, waiting)
@@ -124,7 +132,21 @@ def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, on_jumps: boo
         gain -= looked_up(curves, MEAN, LATTICE_WIDTH, np.int32(start), waiting)
         return Gains(state.gains.first + gain, state.gains.second, state.gains.third)
 
-    gains_of, ends = jumps if on_jumps else smooth, float(waiting_share is _not_out)
+    def unforeseen(
+        state: State, now: Now, terms: Unforeseen, curves: Array, waiting: Real
+    ) -> Gains:
+        cell, move = locate(state.own.log_return, terms.axis), state.spot * terms.deviation
+        delta = looked_up(curves, DELTA, SMOOTH_WIDTH, cell, waiting) * terms.shrink
+        gamma = looked_up(curves, GAMMA, SMOOTH_WIDTH, cell, waiting)
+        rise, swing = (
+            move * now.noise,
+            terms.deviation * terms.deviation * (now.noise * now.noise - 1.0),
+        )
+        first, second, third = state.gains
+        return Gains(first + delta * rise, second + gamma * swing, third + delta * rise * now.time)
+
+    rules: dict[type, Any] = {Smooth: smooth, Jumps: jumps, Unforeseen: unforeseen}
+    gains_of, ends = rules[kind], float(waiting_share is _not_out)
 
     def step(state: State, now: NowWithFactor, terms: Terms, curves: Array) -> State:
         waiting = waiting_share(state.own)
@@ -146,16 +168,20 @@ class Hedged(Wrapper):
 
     def rule(self, scenario: Scenario) -> Rule:
         own = self.terms.rule(scenario)
-        lattice = JumpLattice.of(scenario)
-        hedge, table = self._on_jumps(lattice, scenario) if lattice else self._smooth(scenario)
+        hedge, table = self._hedge(scenario)
+        kind: Any = type(hedge)
         table[np.abs(table) < 1e-15] = 0  # numbers near underflow are slow
         looked_up = _before_and_after if self.terms.option.knock_in else _until_the_hit
-        step = _with_hedge(
-            own.step, WAITING.get(type(own.start), _no_barrier), looked_up, bool(lattice)
-        )
+        step = _with_hedge(own.step, WAITING.get(type(own.start), _no_barrier), looked_up, kind)
         return Rule(step, State(own.start, scenario.spot), Terms(own.terms, hedge), table)
 
-    def _smooth(self, scenario: Scenario) -> tuple[Smooth, Array]:
+    def _hedge(self, scenario: Scenario) -> tuple[Any, Array]:
+        if lattice := JumpLattice.of(scenario):
+            return self._on_jumps(lattice, scenario)
+        axis, table = self._by_the_pde(scenario)
+        return Smooth(axis, hedge_of(scenario)), table
+
+    def _by_the_pde(self, scenario: Scenario) -> tuple[Axis, Array]:
         proxy, growth = PdeProxy(self.terms, scenario), np.exp(scenario.growth)[:, None]
         held, pending = proxy.values()
         curves = [
@@ -167,7 +193,7 @@ class Hedged(Wrapper):
             )
         ]
         table = np.concatenate(curves, axis=1, dtype=np.float32)[:-1]
-        return Smooth(proxy.axis, hedge_of(scenario)), table
+        return proxy.axis, table
 
     def _on_jumps(self, lattice: JumpLattice, scenario: Scenario) -> tuple[Jumps, Array]:
         deque(induce(self.terms.option, lattice, timetable(self.terms, scenario)), 0)
@@ -195,3 +221,25 @@ class Hedged(Wrapper):
 
     def jump(self, scenario: Scenario) -> float:
         return self.terms.jump(scenario)
+
+
+class HedgedOnInnovations(Hedged):
+    """For a walk whose spare normals are those. Its own payoff is not to be used."""
+
+    deviations: Array  # of the innovations
+
+    def _hedge(self, scenario: Scenario) -> tuple[Any, Array]:
+        axis, table = self._by_the_pde(without_memory(scenario))
+        return Unforeseen(axis, self.deviations, np.exp(-scenario.growth[:-1])), table
+
+    def controls(self, state: State, scenario: Scenario) -> list[Array]:
+        return list(state.gains)
+
+
+def without_memory(scenario: Scenario) -> Scenario:
+    """The Brownian market that is most like this one."""
+    assert scenario.memory
+    variance = scenario.memory.brownian_variance()
+    return replace(
+        scenario.proportional, variance=variance, mfbm=None, memory=None, traits=BLACK_SCHOLES
+    )

@@ -8,9 +8,10 @@ from mc.contracts.base import is_built_in, leap_plan_of, reference_value, suits_
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.exercisable import Exercisable, has_own_exercise, policy_of
 from mc.contracts.live import LiveContract
+from mc.contracts.single_barrier import SingleBarrier
 from mc.jobs.job import Job
 from mc.models.scenario import Scenario
-from mc.models.traits import BLACK_SCHOLES, is_brownian
+from mc.models.traits import is_brownian
 from mc.pricing import hedged
 from mc.simulation.coarse_steps import plan_leaps
 from mc.simulation.fractional_sampler import FractionalSampler
@@ -23,6 +24,7 @@ from mc.simulation.tilt import Tilt
 from mc.simulation.twin_sampler import TwinSampler
 from mc.validation.errors import JobError
 from paths.control_process import ControlProcess
+from paths.innovations import Innovations
 from paths.philox import Stream
 from paths.portable import Array
 from paths.sobol import Sobol
@@ -98,6 +100,16 @@ def _gains_by_a_hedge(contract: Contract, scenario: Scenario) -> bool:
     )
 
 
+def _gains_by_innovations(contract: Contract, scenario: Scenario) -> bool:
+    ours = all(is_built_in(contract, method) for method in ("rule", "controls"))
+    return (
+        ours
+        and isinstance(contract, SingleBarrier)
+        and bool(scenario.deviation)
+        and scenario.grid.steps >= hedged.LEAST_STEPS
+    )
+
+
 def _needs_a_twin(contract: Contract, scenario: Scenario) -> bool:
     if not (scenario.traits_without_cash and scenario.between_dividends.martingale):
         return False
@@ -143,12 +155,15 @@ def _with_memory(job: Job, contract: Contract, scenario: Scenario, settings: Set
     alone = FractionalSampler(contract, scenario, generator, noise, controlled)
     if not controlled or isinstance(contract, Payoff) or contract.heavy_tailed(scenario):
         return alone
+    if _gains_by_innovations(contract, scenario) and (new := Innovations.of(memory, settings.real)):
+        hedge = hedged.HedgedOnInnovations.of(contract, deviations=new.deviations)
+        beside = _generator(job, hedge, scenario, settings)
+        beside = replace(beside, spec=beside.spec._replace(fed_spares=True))
+        control = StepSampler(hedge, scenario, beside, PseudoRandom(), controlled)
+        return replace(alone, noise=replace(noise, control=new), control=control)
     if (process := ControlProcess.of(memory)) is None:
         return alone
-    variance = process.rate * memory.clock
-    market = replace(
-        scenario.proportional, variance=variance, mfbm=None, memory=None, traits=BLACK_SCHOLES
-    )
+    market = hedged.without_memory(scenario)
     if contract.heavy_tailed(market):
         return alone
     value = reference_value(contract, market)

@@ -49,7 +49,7 @@ class FractionalSampler(Sampler):
                 self.control.state(outcomes[self.generator.outcomes :]),
                 self.control.scenario,
             )
-            found += contract.controls(state, market)
+            found += self.control.contract.controls(state, market)
             if self.control_price is not None:
                 found.append(contract.payoff(state, market) - self.control_price)
         return found

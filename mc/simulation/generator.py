@@ -122,6 +122,7 @@ class KernelSpec(NamedTuple):
     kept: tuple[int, ...] = ()  # the places in the contract's state whose latest values are kept
     windowed: bool = False  # whether the contract's step takes those
     integers: tuple[int, ...] = ()  # the places that the step takes as integers
+    fed_spares: bool = False  # whether the spare normals are fed too
     factor: Step | None = None  # finds it in the price's state, if the contract's step reads it
 
     @property

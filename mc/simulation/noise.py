@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from paths.control_process import ControlProcess
+from paths.innovations import Innovations
 from paths.mfbm import Memory
 from paths.noise import Draw, batch_width, in_batches
 from paths.philox import Stream
@@ -21,7 +22,10 @@ class Noise(Protocol):
         """Parts of the span whose noise fits in bounded memory."""
 
     def draw(self, span: range, backend: str) -> Sequence[Array]:
-        """The ends and the means, as steps x samples; or none, if the kernel draws them."""
+        """The ends and the means, as steps x samples; or none, if the kernel draws them.
+
+        The spare normals may follow.
+        """
 
 
 def _bounded(span: range, steps: int, backend: str) -> list[range]:
@@ -54,7 +58,7 @@ class QuasiRandom:
 
 class FractionalDraw(NamedTuple):
     path: Sequence[Array]  # the ends and the means
-    control: Sequence[Array]  # likewise for the control process, if there is one
+    control: Sequence[Array]  # likewise for the control's walk, if there is one
     total: Array  # of the path's ends
 
 
@@ -63,7 +67,7 @@ class FractionalNoise:
     """Noise with memory, made by array code and fed to the ordinary steps."""
 
     memory: Memory
-    control: ControlProcess | None
+    control: ControlProcess | Innovations | None
     means: bool  # whether the steps read their average
     seed: int
     real: str
@@ -80,17 +84,20 @@ class FractionalNoise:
     def draw_all(self, span: range, backend: str) -> FractionalDraw:
         def make(normals: Draw) -> list[Array]:
             path, own = self.memory.noise(normals, self.means)
-            parts = [*path, *(self.control.normals(path, own) if self.control else ())]
+            means = path.end if path.mean is None else path.mean  # no step reads the stand-in
             total = path.end.sum(axis=0, keepdims=True, dtype=np.float64)
-            return [*(part for part in parts if part is not None), total]
+            return [
+                path.end,
+                means,
+                *(self.control.normals(path, own) if self.control else ()),
+                total,
+            ]
 
         keys: dict[str, Any] = {"seed": self.seed, "dtype": self.real, "backend": backend}
         size = self.memory.embedding.size
         *parts, total = in_batches(make, len(span), size, first=span.start, **keys)
-        if not self.means:  # no step reads them, so the ends stand in
-            parts = [part for part in parts for _ in range(2)]
         return FractionalDraw(parts[:2], parts[2:], total)
 
     def alike(self, other: "FractionalNoise") -> bool:
-        keys = [(x.memory.model, x.control is None, x.means, x.seed, x.real) for x in (self, other)]
+        keys = [(x.memory.model, type(x.control), x.means, x.seed, x.real) for x in (self, other)]
         return keys[0] == keys[1] and np.array_equal(self.memory.clock, other.memory.clock)
