@@ -56,6 +56,7 @@ ORDINARY = {
         model=MFBM,
         simulation={"tolerance": 0.02},
     ),
+    "pathwise MFBM on the WMA": short(4, model=MFBM, market={"spot": 1070}),
     "desk: WMA, a dividend and curves": config("dividends", 0.03),
     "desk: knock-out, cash dividends": hundred(
         contract=desk.DOWN_OUT, market={"dividends": desk.CASH}, simulation={"tolerance": 0.05}
@@ -98,6 +99,9 @@ HARD = {
     "20 paths, WMA": short(20, simulation={"paths": 20}),
     "500 paths, WMA": short(20, simulation={"paths": 500}),
     "500 paths, continuous": job(contract=CONTINUOUS, simulation={"paths": 500}),
+    "500 paths, pathwise MFBM": short(
+        4, model=MFBM, market={"spot": 1070}, simulation={"paths": 500}
+    ),
     "500 paths, KODI": config("kodi", None).replace(simulation={"paths": 500}),
     "500 paths, hurdle": daily("hurdle", 63, contract=COUNT, simulation={"paths": 500}),
     "500 paths, repurchase": daily("repurchase", 15, contract=FREE, simulation={"paths": 500}),

@@ -10,6 +10,7 @@ from mc.contracts.base import Now, Right
 from mc.contracts.controls import HEAVY, OVERSHOOT, stopped_stock
 from mc.contracts.daily import AveragingContract, days_of
 from mc.contracts.settlement import Settled
+from mc.contracts.unseen import Sample, Unseen
 from mc.models.day_law import DayLaw, fixing_forwards
 from mc.models.scenario import Days, Scenario
 from mc.models.traits import is_brownian
@@ -21,6 +22,7 @@ from paths.portable import Array, HostArray, Real
 from paths.rule import Rule
 
 SHORT_WINDOW = 0.003  # a variance below which the two means differ by little more than rounding
+LEAST_CHANCE = 1e-6  # that an interval allows for
 TINY = 1e-30  # in the place of a volume or a variance of 0
 
 
@@ -223,18 +225,38 @@ class Asian(AveragingContract, Settled):
         window = self._window(days)
         coming = 1.0 if self.strike is None else window[days.past :].sum() / window.sum()
         reach = float(2 * scenario.deviation * scenario.spot * coming)
-        near = (
-            self.strike is None
-            or abs(math.log(self.strike / scenario.spot)) < scenario.deviation / 2
-        )
-        if near and coming == 1 and is_brownian(scenario.traits):
+        if self._is_near_the_money(scenario) and coming == 1 and is_brownian(scenario.traits):
             # Many paths pay, and the control misses only by the gap between the two means.
             return reach * min(2 * scenario.deviation, 1)
         return reach
 
-    def _unseen_reach(self, scenario: Scenario) -> float:
+    def _unseen(self, scenario: Scenario, sample: Sample) -> Unseen:
         level = max(1.0, (self.strike or 0) / scenario.spot)
-        return self.reach(scenario) * min(level * OVERSHOOT / 2, 1)
+        reach = self.reach(scenario) * min(level * OVERSHOOT / 2, 1)
+        days = days_of(scenario)
+        counts = self._window(days)[days.past :]
+        if self._is_near_the_money(scenario) or self.average == "pooled" or not reach:
+            return Unseen(reach, 0.0)
+        felt = counts[::-1].cumsum()[::-1] / counts.sum()  # of each day's move, by the average
+        deviation = math.sqrt(scenario.step_variance @ felt**2)
+        chance = self._chance_to_pay(scenario, counts, deviation)
+        if chance > 0.5:  # in the money, the controls miss a rare path by more
+            return Unseen(reach, 0.0)
+        return Unseen(sample.moved_by(reach * deviation / scenario.deviation, chance), 0.0)
+
+    def _chance_to_pay(self, scenario: Scenario, counts: HostArray, deviation: float) -> float:
+        """As if the coming fixings' mean were lognormal, which fails in the furthest tail."""
+        turnover, volume = self._past_sums(days_of(scenario))
+        needed = (self.strike or 0) * (volume + counts.sum()) - turnover
+        if needed <= 0 or not deviation:
+            return 1.0
+        gap = math.log(counts @ fixing_forwards(scenario, self.fixing) / needed)
+        return max(float(cdf(self._sign * gap / deviation + deviation / 2)), LEAST_CHANCE)
+
+    def _is_near_the_money(self, scenario: Scenario) -> bool:
+        if self.strike is None:
+            return True
+        return abs(math.log(self.strike / scenario.spot)) < scenario.deviation / 2
 
     def heavy_tailed(self, scenario: Scenario) -> bool:
         return scenario.deviation > HEAVY and self.bounds(scenario)[1] == math.inf

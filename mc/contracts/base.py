@@ -22,6 +22,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from mc.contracts.controls import HEAVY, SKEWED, LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan
 from mc.contracts.rules import check_shape, names_used
+from mc.contracts.unseen import Sample, Unseen
 from mc.models.scenario import Scenario
 from mc.models.traits import is_brownian
 from mc.reference.rights import even_shares
@@ -215,9 +216,9 @@ class Contract(Section):
         """How far from the price a payoff too rare to be drawn might lie, within the bounds."""
         return math.inf
 
-    def _unseen_reach(self, scenario: Scenario) -> float:
-        """The same for the interval alone, where the model's tails are known to be thin."""
-        return self.reach(scenario)
+    def _unseen(self, scenario: Scenario, sample: Sample) -> Unseen:
+        """For the interval alone, where the model's tails are known to be thin."""
+        return Unseen(self.reach(scenario), self.jump(scenario))
 
     def jump(self, scenario: Scenario) -> float:
         """How much the payoff can change at once when one of the `events` happens."""
@@ -370,11 +371,11 @@ def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
     return value.approximating("constant-market") if value and varies else value
 
 
-def unseen_reach(contract: Contract, scenario: Scenario) -> float:
-    """What an interval allows for a payoff that was not drawn."""
-    ours = all(is_built_in(contract, method) for method in ("rule", "payoff", "reach"))
-    thin = is_brownian(scenario.traits) and scenario.deviation < SKEWED
-    return contract._unseen_reach(scenario) if ours and thin else contract.reach(scenario)
+def unseen_in(contract: Contract, scenario: Scenario, sample: Sample) -> Unseen:
+    ours = all(is_built_in(contract, method) for method in ("rule", "payoff", "reach", "jump"))
+    if ours and is_brownian(scenario.traits) and scenario.deviation < SKEWED:
+        return contract._unseen(scenario, sample)
+    return Contract._unseen(contract, scenario, sample)
 
 
 def is_built_in(contract: Contract, method: str) -> bool:

@@ -79,8 +79,9 @@ class CallOrPut(Settled, StockLike):
         if self.hit_name and self.option.is_often_hit(scenario):
             found.append(noise.overshoot_hedge)
         if window:
+            at_the_end = state._replace(log_return=noise.log_return)  # a hit stops the state's own
             found += self.settlement_controls(
-                state, scenario, window, noise.window_mean, noise.window_move
+                at_the_end, scenario, window, noise.window_mean, noise.window_move
             )
         return found
 

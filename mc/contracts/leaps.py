@@ -45,8 +45,9 @@ class LeapPlan(NamedTuple):
 
 
 class LeapNoise(NamedTuple):
-    """Quantities with mean zero that such a path also gathers, to make controls of."""
+    """What such a path also gathers, to make controls of. The first three have a mean of zero."""
 
     overshoot_hedge: Array  # its gain in the steps beside the barrier
     window_mean: Array  # the noise in the last window's mean log price, since it opened
     window_move: Array  # and in its last log price
+    log_return: Array  # at the end, even after a hit

@@ -11,10 +11,11 @@ from mc.contracts.base import Contract, is_unbounded, shares_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan
 from mc.contracts.periods import period_controls
+from mc.contracts.unseen import Sample, Unseen
 from mc.contracts.window_controls import window_controls
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
-from mc.reference.barrier import BarrierOption
+from mc.reference.barrier import OFTEN, BarrierOption
 from mc.reference.rights import inside
 from mc.reference.solver import Solver
 from mc.reference.value import Value
@@ -100,7 +101,7 @@ class SingleBarrier(CallOrPut):
     def _moved_out(self, scenario: Scenario) -> BarrierOption:
         """The continuous option that is most like this one."""
         option = self.option
-        if self.monitoring == "discrete":  # with so few looks, a jump at the barrier fits worse
+        if self.monitoring in ("continuous", "discrete"):  # with few looks, it would fit worse
             return option
         shift = option.side * controls.usual_overshoot(scenario)
         return option._replace(barrier=option.barrier * math.exp(shift))
@@ -150,13 +151,21 @@ class SingleBarrier(CallOrPut):
     def reach(self, scenario: Scenario) -> float:
         return super().reach(scenario) + self.jump(scenario)
 
-    def _unseen_reach(self, scenario: Scenario) -> float:
+    def _unseen(self, scenario: Scenario, sample: Sample) -> Unseen:
+        reach, jump = super()._unseen(scenario, sample)
+        if self.monitoring == "continuous":
+            reach = self._reach_of_the_bridge(scenario, sample)
+        chance = self._moved_out(scenario).chance_of_a_touch(scenario)
+        if chance < OFTEN and scenario.is_constant:
+            jump = sample.moved_by(jump, chance)
+        return Unseen(reach, jump)
+
+    def _reach_of_the_bridge(self, scenario: Scenario, sample: Sample) -> float:
         """With the bridge a payoff is a smooth function of the path's few normals."""
-        if self.monitoring != "continuous":
-            return self.reach(scenario)
         option, spot = self.option, scenario.spot
         level = max(spot, *filter(scenario.near, self.kinks), 0)
-        reach = controls.OVERSHOOT * scenario.deviation * level + self.jump(scenario)
+        reach = sample.moved_by(controls.OVERSHOOT * scenario.deviation * level)
+        reach += self.jump(scenario)
         if option.knock_in or not looks_now(self):
             return reach
         # Beside the barrier, even a path that runs away from it has most likely touched it.

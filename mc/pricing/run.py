@@ -13,8 +13,9 @@ from estimators import Estimate, Moments, from_moments
 from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc.backends.start import start
-from mc.contracts.base import reference_value, unseen_reach
+from mc.contracts.base import reference_value, unseen_in
 from mc.contracts.exercisable import has_own_exercise
+from mc.contracts.unseen import Sample
 from mc.jobs.job import Simulation
 from mc.jobs.result import Result, Status
 from mc.pricing import accuracy
@@ -184,7 +185,9 @@ class PricingRun:
                 "contract and its terms, and that no integer of its state reaches 2^53"
             )
         contract, scenario = self.sampler.contract, self.sampler.scenario
-        bounds, reach = contract.bounds(scenario), unseen_reach(contract, scenario)
+        sides = 1 if self.sampler.tilt else self.sampler.generator.sides  # it moves both far out
+        reach, jump = unseen_in(contract, scenario, Sample(int(total.count[0]), sides))
+        bounds = contract.bounds(scenario)
         if reach == np.inf and not np.isfinite(bounds).all():
             # With no scale from the contract, one is assumed only to keep clear of 0 +- 0.
             reach = 0.0 if total.scatter[0, 0, 0] else 2 * scenario.deviation * scenario.spot
@@ -194,7 +197,7 @@ class PricingRun:
             scale, reach = tilt.scale, reach * tilt.scale / abs(tilt.pull * scenario.deviation)
         odds = np.minimum(odds / scale, 1 - odds)
         rarest = total.count[0] * odds.clip(0).min(initial=1)
-        unseen = faded(scale * contract.jump(scenario), float(rarest), accuracy.ENOUGH_EVENTS)
+        unseen = faded(scale * jump, float(rarest), accuracy.ENOUGH_EVENTS)
         own = price_and_controls(self.sampler, total)
         return Look(total, self._estimate(own, bounds=bounds, reach=reach, unseen=unseen))
 

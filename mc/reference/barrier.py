@@ -136,10 +136,14 @@ class BarrierOption(NamedTuple):
 
     def is_often_hit(self, scenario: Scenario) -> bool:
         """Whether even a small sample has hits enough to fit a control that moves only at one."""
+        return self.chance_of_a_touch(scenario) > OFTEN
+
+    def chance_of_a_touch(self, scenario: Scenario) -> float:
+        """If it were always watched, and the coefficients were constant."""
         distance = math.log(self.barrier / scenario.spot)
         if self.side * distance <= 0:
-            return True
-        return _chance_of_a_touch(Lognormal.of(scenario), self.side, distance) > OFTEN
+            return 1.0
+        return _chance_of_a_touch(Lognormal.of(scenario), self.side, distance)
 
 
 # Every span of paths asks for these two again.

@@ -294,4 +294,4 @@ class LeapGenerator:
             hit_step, hedge = own[HIT_STEP], own[HEDGE]
             then = own[HIT_LOG_RETURN] + (hit_step == 0) * then  # it is 0 without a hit
         seen = Seen(hit_step, then, last.log_return, last.level)
-        return seen, LeapNoise(hedge, last.window_mean, last.window_move)
+        return seen, LeapNoise(hedge, last.window_mean, last.window_move, last.log_return)

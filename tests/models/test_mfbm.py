@@ -10,6 +10,7 @@ import paths
 from estimators import estimate
 from mc.backends.cpu import outcomes
 from paths.control_process import ControlProcess
+from paths.innovations import Innovations
 from paths.mfbm import Memory, Mfbm, Noise
 
 TABLE = ROOT / "configs" / "mfbm-table-1.toml"
@@ -166,12 +167,50 @@ def test_the_twin_is_exactly_brownian(alpha, hurst, steps):
     sizes, axes = np.linalg.eigh(-np.diff(np.diff(apart), axis=0) / 2)
     own = np.eye(steps, 2 * steps)
     path = np.c_[alpha * np.diag(np.diff(clock) ** 0.5), axes * np.sqrt(sizes.clip(0))]
-    normals = (
-        ControlProcess.of(memory)
-        .normals(Noise(path, None), Noise(own, None))
-        .end[np.diff(clock) > 0]
-    )
+    normals = ControlProcess.of(memory).normals(Noise(path, None), Noise(own, None))[0][
+        np.diff(clock) > 0
+    ]
     np.testing.assert_allclose(normals @ normals.T, np.eye(len(normals)), atol=1e-8)
+
+
+@pytest.mark.parametrize(("alpha", "hurst"), [(1, 0.7), (0, 0.9), (0.3, 0.2)])
+def test_innovations_are_standard_normals_that_the_past_does_not_foretell(alpha, hurst):
+    """Each column of these paths is the response to one of the independent normals."""
+    clock = np.r_[0, np.resize([1, 2, 0, 3], 150)].cumsum() / 1000
+    memory, moving = Memory.on(Mfbm(alpha, 1.0, hurst), clock), np.diff(clock) > 0
+    apart = np.abs(memory.cell * (memory.nodes[:, None] - memory.nodes)) ** (2 * hurst)
+    sizes, axes = np.linalg.eigh(-np.diff(np.diff(apart), axis=0) / 2)
+    ends = np.c_[alpha * np.diag(np.diff(clock) ** 0.5), axes * np.sqrt(sizes.clip(0))]
+    *_, new = Innovations.of(memory, "float64").normals(Noise(ends, None), Noise(None, None))
+    np.testing.assert_allclose(new @ new.T, np.diag(1.0 * moving), atol=1e-8)
+    np.testing.assert_allclose(np.tril(new @ ends.T, -1), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"model": mfbm(0.2), "market": {"spot": 950}},
+        {"model": mfbm(0.8, alpha=0, volatility=1), "volume": {"dispersion": 1}},
+        {"contract": {"monitoring": "continuous"}, "schedule": {"steps": 40}},
+        {"market": {"spot": 1060, "dividends": [{"time": 0.004, "amount": 15}]}},
+    ],
+)
+def test_the_hedge_on_the_innovations_is_fair(changes):
+    sampler = sampler_of(
+        short(3, **{"model": mfbm(), "market": {"spot": 1060}} | changes), "single"
+    )
+    assert isinstance(sampler.noise.control, Innovations)
+    gains = np.array(
+        sampler.variables(sampler.outcomes(range(2**16), "cpu", outcomes)).controls[-3:]
+    )
+    pairs = gains.reshape(3, 2, -1).mean(axis=1)
+    assert (np.abs(pairs.mean(axis=1)) < 4 * pairs.std(axis=1) / 2**8).all()
+
+
+def test_that_hedge_cuts_the_variance_of_the_example():
+    """The control process cuts it 33 times."""
+    found = mc.price(mc.load(ROOT / "configs" / "mfbm-wma.toml", ["paths=8192"]))
+    assert found.variance_reduction > 400
 
 
 @pytest.mark.parametrize("dynamics", ["pathwise", "markov"])

@@ -73,3 +73,19 @@ def test_a_chain_gives_each_contract_its_own_outcomes():
         for place, sampler in enumerate(group.samplers):
             alone = sampler.outcomes(range(999), "cpu", cpu.outcomes)
             np.testing.assert_array_equal(group.rows_of(place, drawn), alone)
+
+
+def test_a_hit_inside_the_last_window_leaves_its_control_fair():
+    """Such a path's state stops at the hit, while the window's noise runs on to the end."""
+    case = short(1, contract={"barrier": 1250}, model={"volatility": 4.9}, schedule={"window": 120})
+    sampler = sampler_of(case, "single")
+    control = sampler.variables(sampler.outcomes(range(2**18), "cpu", cpu.outcomes)).controls[-1]
+    pairs = control.reshape(2, -1).mean(axis=0)
+    assert abs(pairs.mean()) < 4 * pairs.std() / 2**9 < 0.5  # the fault was 3.8
+
+
+@pytest.mark.parametrize(("monitoring", "least"), [("wma", 3500), ("spot", 7000)])
+def test_the_hedge_takes_most_of_the_overshoot(monitoring, least):
+    """Without it the variance is cut some 700 times."""
+    case = short(63, contract={"monitoring": monitoring}, simulation={"paths": 40_000})
+    assert mc.price(case).variance_reduction > least
