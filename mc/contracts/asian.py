@@ -242,7 +242,9 @@ class Asian(AveragingContract, Settled):
         chance = self._chance_to_pay(scenario, counts, deviation)
         if chance > 0.5:  # in the money, the controls miss a rare path by more
             return Unseen(reach, 0.0)
-        return Unseen(sample.moved_by(reach * deviation / scenario.deviation, chance), 0.0)
+        # The control misses by more as the deviation grows, and the two means part.
+        reach *= min(deviation / scenario.deviation + scenario.deviation, 1)
+        return Unseen(sample.moved_by(reach, chance), 0.0)
 
     def _chance_to_pay(self, scenario: Scenario, counts: HostArray, deviation: float) -> float:
         """As if the coming fixings' mean were lognormal, which fails in the furthest tail."""
