@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from mc.contracts.base import reference_value
+from mc.contracts.asking import reference_value
 from mc.contracts.daily import exposure
 from mc.jobs.job import Job, with_keys
 from mc.models import MFBM

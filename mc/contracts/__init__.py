@@ -3,11 +3,11 @@
 from mc.contracts.asian import Asian as Asian
 from mc.contracts.barrier import Barrier as Barrier
 from mc.contracts.base import Contract as Contract
-from mc.contracts.base import Now as Now
 from mc.contracts.daily import DailyContract as DailyContract
 from mc.contracts.hurdle import Hurdle as Hurdle
 from mc.contracts.indonesian import Indonesian as Indonesian
 from mc.contracts.kodi import Kodi as Kodi
+from mc.contracts.now import Now as Now
 from mc.contracts.payoff import Paths as Paths
 from mc.contracts.payoff import Payoff as Payoff
 from mc.contracts.repurchase import Repurchase as Repurchase

@@ -6,9 +6,10 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mc.contracts.base import Now, Right
+from mc.contracts.base import Right
 from mc.contracts.controls import HEAVY, OVERSHOOT, stopped_stock
 from mc.contracts.daily import AveragingContract, days_of
+from mc.contracts.now import Now
 from mc.contracts.settlement import Settled
 from mc.contracts.unseen import Sample, Unseen
 from mc.models.day_law import DayLaw, fixing_forwards

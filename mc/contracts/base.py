@@ -1,88 +1,39 @@
-"""What the engine asks of a contract."""
+"""The base of a contract: what it must and may define, and its dates."""
 
 import math
 from abc import abstractmethod
-from collections import namedtuple
 from datetime import date
 from typing import (
-    TYPE_CHECKING,
     Annotated,
     Any,
     ClassVar,
     Literal,
     NamedTuple,
     Self,
-    TypeAlias,
     TypeVar,
 )
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from mc.contracts.controls import HEAVY, SKEWED, LastWindow
+from mc.contracts.controls import HEAVY, LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan
 from mc.contracts.rules import check_shape, names_used
 from mc.contracts.unseen import Sample, Unseen
 from mc.models.scenario import Scenario
-from mc.models.traits import is_brownian
 from mc.reference.rights import even_shares
 from mc.reference.solver import Solver
 from mc.reference.value import Value
 from mc.validation.dated import SAME_TIME, CountOrTimes, check_clock, count_or_times, times_of
 from mc.validation.errors import JobError
 from mc.validation.section import AnyCase, Day, Instant, Number, Section
-from paths.grid import MAX_STEPS, Grid
-from paths.portable import Array, Real, portable
+from paths.grid import MAX_STEPS
+from paths.portable import Array
 from paths.rule import Rule
-from paths.wma import Past, spot_rule, wma_rule
 
 MAX_YEARS = 39
 Right = Annotated[Literal["call", "put"], AnyCase]
 Monitoring = Annotated[Literal["wma", "spot", "continuous", "discrete"], AnyCase]
-
-
-class Now(NamedTuple):
-    """One path's market at the end of a step, as a contract's step function sees it.
-
-    Read its fields by name: only the random numbers behind those that a step mentions are drawn.
-
-    Examples
-    --------
-    >>> def highest(state, now, terms):
-    ...     return state._make([max(state[0], now.level)])
-    >>> "level" in mc.Now._fields
-    True
-    """
-
-    step: Real  # 1 for the first; it indexes a scenario's arrays
-    time: Real  # in years
-    length: Real  # of the step, in years
-    discount: Real
-    spot: Real
-    log_return: Real  # log(spot / first spot)
-    previous_log_return: Real
-    variance: Real  # of the log return over the step
-    average: Real  # of the spot over the step
-    log_average: Real  # of the log return over the step
-    volume: Real  # traded in the step
-    level: Real  # the last publication: the WMA, or the spot under other monitoring
-    published: Real  # whether `level` came out just now
-    noise: Real  # a standard normal, independent of all else
-
-
-if TYPE_CHECKING:
-    NowWithFactor: TypeAlias = Any
-else:  # what the engine's own hedges and policies see: the same, and the model's factor
-    NowWithFactor = namedtuple("NowWithFactor", [*Now._fields, "factor"])
-
-
-@portable
-def with_factor(now: Now, factor: Real) -> NowWithFactor:
-    return NowWithFactor(
-        now.step, now.time, now.length, now.discount, now.spot, now.log_return,
-        now.previous_log_return, now.variance, now.average, now.log_average, now.volume, now.level,
-        now.published, now.noise, factor,
-    )  # fmt: skip
 
 
 class Shares(NamedTuple):
@@ -140,7 +91,8 @@ class Contract(Section):
     monitoring: Monitoring = "wma"
     monitoring_dates: Annotated[CountOrTimes, count_or_times(MAX_STEPS)] = None
     exercise: Annotated[Literal["european", "american"], AnyCase] = "european"
-    _gone: float = PrivateAttr(0.0)  # see `share_gone`
+    # Counted dates stay put while the contract ages. This share of the life that they span is gone.
+    _gone: float = PrivateAttr(0.0)
     _shares_left: Shares | None = PrivateAttr(None)  # once a calendar has placed them
     _policy: Any = PrivateAttr(None)  # of early exercise, once it is fitted
 
@@ -327,89 +279,12 @@ class Contract(Section):
         """Raise a JobError if the terms make no sense in this market."""
 
 
-class Wrapper(Contract):
-    """To the engine, a contract made from another one."""
-
-    terms: Contract
-
-    @classmethod
-    def of(cls, terms: Contract, **keys: Any) -> Self:
-        shared = {key: getattr(terms, key) for key in ("maturity", "expiry", "monitoring")}
-        return cls.model_construct(terms=terms, **shared, **keys)
-
-
-def unwrapped(contract: Contract) -> Contract:
-    return unwrapped(contract.terms) if isinstance(contract, Wrapper) else contract
-
-
 AnyContract = TypeVar("AnyContract", bound=Contract)
-
-
-def publication_rule(contract: Contract, grid: Grid, spot: float, past: Past | None) -> Rule:
-    """Of the level that the contract watches."""
-    if contract.monitoring == "wma":
-        return wma_rule(grid, past or Past(spot))
-    return spot_rule(grid, spot, constantly=contract.monitoring != "spot")
 
 
 def is_unbounded(contract: Contract, scenario: Scenario) -> bool:
     _, most = contract.bounds(scenario)
     return most == math.inf
-
-
-def reference_value(contract: Contract, scenario: Scenario) -> Value | None:
-    """None where the contract's formulas do not know this market, or its past."""
-    if scenario.record or (contract.exercise == "american" and contract.regressors):
-        return None  # they would leave that past, or that right, out
-    if not scenario.between_dividends.gaussian:
-        return contract._by_transform(scenario)
-    if is_built_in(contract, "reference"):
-        return contract.reference(scenario)
-    value = contract.reference(scenario) if scenario.traits.gaussian else None
-    varies = scenario.dividends or not scenario.curves.flat
-    varies = varies or isinstance(getattr(scenario.model, "volatility", None), tuple)
-    return value.approximating("constant-market") if value and varies else value
-
-
-def unseen_in(contract: Contract, scenario: Scenario, sample: Sample) -> Unseen:
-    ours = all(is_built_in(contract, method) for method in ("rule", "payoff", "reach", "jump"))
-    if ours and is_brownian(scenario.traits) and scenario.deviation < SKEWED:
-        return contract._unseen(scenario, sample)
-    return Contract._unseen(contract, scenario, sample)
-
-
-def is_built_in(contract: Contract, method: str) -> bool:
-    module: str = getattr(type(unwrapped(contract)), method).__module__
-    return module.startswith("mc.")
-
-
-def leap_plan_of(contract: Contract, scenario: Scenario) -> LeapPlan | None:
-    if contract.on_exchange and _speaks_for_the_rule(contract, "leap_plan"):
-        return contract.leap_plan(scenario)
-    return None
-
-
-def suits_stock_numeraire(contract: Contract) -> bool:
-    """Whether its payoff weighs its paths back, if they are drawn under the stock's measure."""
-    return _speaks_for_the_rule(contract, "_suits_stock_numeraire")
-
-
-def has_exact_replay(contract: Contract) -> bool:
-    """Whether it reads its own past off a history, and so needs no `Record` of it."""
-    return _speaks_for_the_rule(contract, "_replays_exactly")
-
-
-def _speaks_for_the_rule(contract: Contract, name: str) -> bool:
-    """Whether the class that says this is the one that gives the rule, or comes after it."""
-    for kind in type(contract).__mro__:
-        if name in vars(kind) or "rule" in vars(kind):
-            return name in vars(kind)
-    return False
-
-
-def share_gone(contract: Contract) -> float:
-    """Of the life over which counted dates were spaced. They stay put while the contract ages."""
-    return contract._gone
 
 
 def after_share(contract: AnyContract, share: float) -> AnyContract:

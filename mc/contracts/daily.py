@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mc.contracts.account import Account
-from mc.contracts.base import Contract, unwrapped
+from mc.contracts.asking import unwrapped
+from mc.contracts.base import Contract
 from mc.models.scenario import Days, Scenario
 from mc.validation.dated import SAME_TIME
 from mc.validation.errors import JobError

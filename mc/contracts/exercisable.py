@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, Wrapper, unwrapped
+from mc.contracts.asking import Wrapper, unwrapped
+from mc.contracts.base import Contract
 from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.now import Now
 from mc.contracts.rules import check_shape
 from mc.models.scenario import Scenario
 from mc.validation.errors import JobError

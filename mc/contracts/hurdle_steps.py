@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from paths.portable import Real, portable, where
 from paths.window import Recent, before
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from mc.contracts.rules import adapted, check_compiles, helpers, is_ours
 from mc.validation.errors import JobError
 from paths.rule import Rule, filled, flatten

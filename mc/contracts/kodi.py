@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mc.contracts.base import MAX_YEARS, Now, StockLike
+from mc.contracts.base import MAX_YEARS, StockLike
+from mc.contracts.now import Now
 from mc.contracts.watch import Bridge, Survival, survive_or_pay
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario

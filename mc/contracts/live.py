@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, Wrapper, publication_rule
+from mc.contracts.asking import Wrapper, publication_rule
+from mc.contracts.base import Contract
 from mc.contracts.daily import on_daily_vwaps
 from mc.contracts.integers import integer_places
+from mc.contracts.now import Now
 from mc.contracts.rules import check_shape, kept_places, ring_of, with_integers
 from mc.models.scenario import Days, Record, Scenario
 from mc.models.traits import MARKOV

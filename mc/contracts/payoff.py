@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pydantic import field_serializer
 
 from mc.contracts import controls
-from mc.contracts.base import Contract, Now
+from mc.contracts.base import Contract
+from mc.contracts.now import Now
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario
 from mc.validation.errors import JobError

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from mc.reference.repurchase import CELLS
 from paths.portable import Array, Real, Word, exp, larger, like, log, look, where
 

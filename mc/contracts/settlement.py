@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mc.contracts.base import Contract, unwrapped
+from mc.contracts.asking import unwrapped
+from mc.contracts.base import Contract
 from mc.validation.section import Whole
 
 MAX_SETTLEMENT_DAYS = 260

@@ -4,9 +4,10 @@ import math
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from mc.contracts import controls
-from mc.contracts.base import Contract, Now, Right, with_shares
+from mc.contracts.base import Contract, Right, with_shares
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.leaps import LeapPlan, Seen
+from mc.contracts.now import Now
 from mc.models.fourier import capped_mean
 from mc.models.lognormal import Lognormal
 from mc.models.scenario import Scenario

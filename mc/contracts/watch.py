@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Now
 from mc.contracts.leaps import Seen
+from mc.contracts.now import Now
 from mc.models.scenario import Scenario
 from paths.bridge import crossing, hit_discount
 from paths.portable import Array, Real, exp, larger, like, portable, where

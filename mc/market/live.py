@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from mc.contracts.base import has_exact_replay
+from mc.contracts.asking import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.vanilla import without_barrier
 from mc.jobs.clock import close_of, trading_day_after

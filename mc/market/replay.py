@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from mc.contracts.base import has_exact_replay
+from mc.contracts.asking import has_exact_replay
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.daily import AveragingContract, is_daily
 from mc.jobs import summary

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from mc.contracts.base import reference_value
+from mc.contracts.asking import reference_value
 from mc.jobs.job import Job
 from mc.jobs.result import Reference, Result
 from mc.pricing.exact import exact_if_quick, exact_price, wants_exact

@@ -1,6 +1,6 @@
 """Which jobs have an exact price, and that price."""
 
-from mc.contracts.base import is_built_in
+from mc.contracts.asking import is_built_in
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.single_barrier import looks_now
 from mc.jobs.job import Job

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mc.contracts.base import Contract, counted_dates, counted_shares, shares_of, unwrapped
+from mc.contracts.asking import unwrapped
+from mc.contracts.base import Contract, counted_dates, counted_shares, shares_of
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.daily import counts_days, is_daily
 from mc.contracts.settlement import settlement_days

@@ -14,8 +14,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mc.contracts import watch
-from mc.contracts.base import Now, NowWithFactor, Wrapper
+from mc.contracts.asking import Wrapper
 from mc.contracts.call_or_put import CallOrPut
+from mc.contracts.now import Now, NowWithFactor
 from mc.models.scenario import Scenario
 from mc.models.traits import BLACK_SCHOLES
 from mc.pricing.american.curves import CELLS, Axis, bends, locate, read

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mc.contracts.base import unwrapped
+from mc.contracts.asking import unwrapped
 from mc.contracts.daily import counts_days
 from mc.jobs.clock import open_of, trading_day_after
 from mc.jobs.job import Job, clock_of, curves_of

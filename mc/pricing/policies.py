@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.contracts import Repurchase
-from mc.contracts.base import unwrapped
+from mc.contracts.asking import unwrapped
 from mc.contracts.exercisable import (
     REGRESSORS,
     Policy,

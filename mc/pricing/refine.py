@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mc.contracts import Vanilla
-from mc.contracts.base import is_built_in, unwrapped
+from mc.contracts.asking import is_built_in, unwrapped
 from mc.contracts.daily import AveragingContract, exposure
 from mc.jobs.job import Job, Simulation
 from mc.models import GBM

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mc.contracts.base import has_exact_replay
+from mc.contracts.asking import has_exact_replay
 from mc.contracts.daily import AveragingContract, counts_days, is_daily
 from mc.contracts.live import daily_record
 from mc.jobs.calendar import listed_years

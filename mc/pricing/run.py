@@ -13,7 +13,7 @@ from estimators import Estimate, Moments, from_moments
 from estimators.interval import faded
 from estimators.stopping import MAX_STRIDE, Tally, stride
 from mc.backends.start import start
-from mc.contracts.base import reference_value, unseen_in
+from mc.contracts.asking import reference_value, unseen_in
 from mc.contracts.exercisable import has_own_exercise
 from mc.contracts.unseen import Sample
 from mc.jobs.job import Simulation

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from estimators.moments import STRANDS
 from mc.contracts import Contract, Payoff, Vanilla
-from mc.contracts.base import is_built_in, leap_plan_of, reference_value, suits_stock_numeraire
+from mc.contracts.asking import is_built_in, leap_plan_of, reference_value, suits_stock_numeraire
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.exercisable import Exercisable, has_own_exercise, policy_of
 from mc.contracts.live import LiveContract

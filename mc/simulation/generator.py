@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import Contract, Now, is_built_in, publication_rule, unwrapped, with_factor
+from mc.contracts.asking import is_built_in, publication_rule, unwrapped
+from mc.contracts.base import Contract
 from mc.contracts.daily import DailyContract, on_daily_vwaps, weighs_volume
 from mc.contracts.integers import integer_places
+from mc.contracts.now import Now, with_factor
 from mc.contracts.rules import (
     adapted,
     check_compiles,

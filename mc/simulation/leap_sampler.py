@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from mc.contracts.base import Contract, is_built_in, leap_plan_of
+from mc.contracts.asking import is_built_in, leap_plan_of
+from mc.contracts.base import Contract
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.controls import LastWindow
 from mc.contracts.leaps import LeapNoise, LeapPlan

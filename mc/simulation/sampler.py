@@ -12,7 +12,7 @@ from estimators import Moments
 from estimators.interval import summarise
 from mc.contracts import Contract
 from mc.contracts.account import Account, period_length
-from mc.contracts.base import is_built_in
+from mc.contracts.asking import is_built_in
 from mc.contracts.daily import account_of
 from mc.contracts.exercisable import Exercisable
 from mc.contracts.integers import EXACT_IN_DOUBLE, declared_integers

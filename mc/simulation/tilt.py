@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.contracts import Contract, watch
-from mc.contracts.base import is_built_in
+from mc.contracts.asking import is_built_in
 from mc.contracts.call_or_put import CallOrPut
 from mc.models.scenario import Scenario
 from mc.models.traits import is_brownian

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mc.backends.tuples import load
-from mc.contracts.base import Now, NowWithFactor
+from mc.contracts.now import Now, NowWithFactor
 from mc.simulation.generator import PathState, PathTerms
 from mc.simulation.noise import FractionalNoise
 from mc.simulation.sampler import Sampler

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from mc.jobs.result import Boundary
 from mc.models.scenario import Scenario
 from mc.pricing.american import steps

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from estimators import Estimate, estimate
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from mc.pricing.american import steps
 from mc.pricing.american.backward import INNER, OUTER, BackwardPaths, Moment
 from mc.pricing.american.fit import best, hedge_gain, last_level, worth

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from estimators.regression import least_squares
-from mc.contracts.base import Now
+from mc.contracts.now import Now
 from mc.models.scenario import Scenario
 from mc.models.traits import is_brownian
 from mc.pricing.american import steps

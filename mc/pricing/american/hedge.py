@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.contracts.base import NowWithFactor
+from mc.contracts.now import NowWithFactor
 from mc.models.base import Surprises, surprises_of
 from mc.models.scenario import Scenario
 from paths.dividends import NO_DROP, Drops, share_kept

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators import Estimate
-from mc.contracts.base import reference_value
+from mc.contracts.asking import reference_value
 from mc.contracts.call_or_put import CallOrPut
 from mc.jobs.job import Job
 from mc.jobs.result import Boundary, EarlyExercise, Result, Status

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mc.contracts.base import Contract, StockLike, Wrapper
+from mc.contracts.asking import Wrapper
+from mc.contracts.base import Contract, StockLike
 from mc.contracts.call_or_put import CallOrPut
 from mc.contracts.watch import Bridge
 from mc.models.scenario import Scenario

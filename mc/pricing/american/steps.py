@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from mc.contracts.base import Now, NowWithFactor
+from mc.contracts.now import Now, NowWithFactor
 from mc.contracts.watch import Bridge, bridge_variance, gaps
 from mc.pricing.american.curves import (
     CORRECTION,
