@@ -76,10 +76,9 @@ def _on_a_gpu() -> Any:
     return cupy.ElementwiseKernel(
         "raw T matrix, raw T columns, int32 rows, int32 width",
         "T out",
-        """const int row = i / width;
-        const T *weight = &matrix[row * rows], *x = &columns[i % width];
+        """const int row = i / width, column = i % width;
         T sum = 0;
-        for (int n = 0; n <= row; n++) sum += weight[n] * x[n * width];
+        for (int n = 0; n <= row; n++) sum += matrix[row * rows + n] * columns[n * width + column];
         out = sum;""",
         "lower_product",
     )

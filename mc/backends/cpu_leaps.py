@@ -209,24 +209,23 @@ def kernel(spec: KernelSpec, has_dividends: bool) -> Callable[..., None]:
                         store(peak, peaks, lane, LANES)
                 for lane in range(live):
                     path = chosen[tile + lane]
-                    if (
-                        peaks[lane] >= level_of(barriers, unhit[path])
-                        or peaks[LANES + lane] > limit[path]
-                    ):
+                    barrier = unhit[path]
+                    level, hedged = load(no_coarse.spread, peaks, lane, LANES)
+                    if level >= level_of(barriers, barrier) or hedged > limit[path]:
                         for offset in range(steps):
                             news = load(no_news, log, items * offset * LANES + lane, LANES)
                             terms = load(blank_terms, table, (begin + offset) * columns, 1)
-                            near = unhit[path]
+                            near = barrier
                             while news.hedged_up_to > log_level_of(barriers, near):
                                 store(encounter(barriers, near, news, terms), queue, queued, LANES)
                                 cells[queued] = path * outcomes + hedge_row(near)
                                 near, queued = near + 1, (queued + 1) % LANES
                                 if not queued:
                                     _hedge(flat, cells, queue, no_encounter, len(cells))
-                            unhit[path] = record_hits(
-                                flat, path * outcomes, 1, barriers, unhit[path], news, terms
+                            barrier = record_hits(
+                                flat, path * outcomes, 1, barriers, barrier, news, terms
                             )
-                        limit[path] = log_level_of(barriers, unhit[path])
+                        unhit[path], limit[path] = barrier, log_level_of(barriers, barrier)
                     new, walked[path] = load(blank_state, state, lane, LANES), number
                     store(new, kept, path * width, 1)
                     if number == len(coarse_steps) - 2:

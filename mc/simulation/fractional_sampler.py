@@ -1,4 +1,4 @@
-"""Samples of a price with memory, beside a Brownian process that serves as their control."""
+"""Samples of a price with memory, beside a second walk that gives their controls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ TRANSFORM_EFFORT = 5  # of a cell of the lattice, in steps of the kernel
 
 @dataclass(frozen=True, eq=False)
 class FractionalSampler(Sampler):
-    """After the contract's state come that on the control process, and the last log return."""
+    """After the contract's state come that of the second walk, and the last log return."""
 
     noise: FractionalNoise
-    control: StepSampler | None = None  # the same contract on the control process
-    control_price: float | None = None  # its exact price there
+    control: StepSampler | None = None  # a hedge on the innovations, or the control process
+    control_price: float | None = None  # the contract's exact price on that process
 
     def draw(self, samplers: Sequence[Self], span: range, backend: str, kernel: Kernel) -> Array:
         drawn, rows = self.noise.draw_all(span, backend), []
@@ -41,7 +41,7 @@ class FractionalSampler(Sampler):
         return self.generator.outcomes + (self.control.generator.outcomes if self.control else 0)
 
     def controls(self, state: Any, outcomes: Outcomes) -> list[Array]:
-        """The contract's own may count on a martingale, so they are left to the control process."""
+        """The contract's own may count on a martingale, so they are left to the second walk."""
         contract, last_log_return = self.contract, outcomes[-1].reshape(-1)
         found = at_expiry(self.scenario.proportional, last_log_return, contract.kinks)
         if self.control:
@@ -57,6 +57,10 @@ class FractionalSampler(Sampler):
     @property
     def effort(self) -> int:
         return len(self.generator.table) + TRANSFORM_EFFORT * int(self.noise.memory.nodes[-1])
+
+    @property
+    def runs_on(self) -> bool:
+        return super().runs_on or bool(self.control and self.control.runs_on)
 
     def shares_with(self, other: Sampler) -> bool:
         return isinstance(other, FractionalSampler) and self.noise.alike(other.noise)

@@ -108,6 +108,11 @@ class Sampler(ABC):
         beside = self.generator.ring_size // 8 + FIGURE_EFFORT * self.figures
         return len(self.generator.table) + beside
 
+    @property
+    def runs_on(self) -> bool:
+        """Whether the parts of an ended path's state that do not count may keep moving."""
+        return self.generator.spec.holds_still
+
     def shares_with(self, other: "Sampler") -> bool:
         """Whether one draw can serve both."""
         return False

@@ -64,7 +64,7 @@ class SharedPaths:
         found = []
         for group, drawn in zip(self.groups, draws, strict=True):
             sampler, rows = group.samplers[0], flat(drawn)
-            if sampler.generator.spec.holds_still:  # the rest of an ended path's state runs on
+            if sampler.runs_on:
                 payoff, controls, events, _ = sampler.variables(group.rows_of(0, drawn))
                 rows = [payoff, *controls, *events]
             found.append(np.array(rows))
