@@ -11,6 +11,8 @@ every_job = pytest.mark.parametrize("file", JOBS, ids=lambda file: file.stem)
 
 def shortened(file, paths):
     job = mc.load(file)
+    if file.stem == "mfbm-wma":  # its work grows with the square of the steps
+        job = job.replace(contract={"maturity": 10 / 252}, schedule={"days": 10})
     if job.contract.exercise == "american":
         job = job.replace(simulation={"fit_paths": 500, "upper_bound": False})
     return job.replace(simulation={"paths": paths, "backend": "cpu"})

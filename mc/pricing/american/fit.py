@@ -33,7 +33,7 @@ BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, 
 NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
 MONEY = np.array([-1.0, -0.4, 0.0, 0.3, 0.6, 1.0, 1.5, 2.2])  # of the life left, into the money
 # A regression serves the like steps before it: at most so many, and this share of those left.
-REUSE, SLOWLY = 20, 0.05
+REUSE, SLOWLY = 60, 0.1
 
 
 def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float) -> int:
