@@ -32,8 +32,7 @@ from paths.portable import Array
 BODY = np.array([-2.6, -1.7, -1.0, -0.35, 0.35, 1.0, 1.7, 2.6])  # of the spot, about its mean
 NEAR = np.array([-9.0, -4.5, -2.0, 0.0, 1.5])  # of one step, toward the barrier
 MONEY = np.array([-1.0, -0.4, 0.0, 0.3, 0.6, 1.0, 1.5, 2.2])  # of the life left, into the money
-# A regression serves the like steps before it: at most so many, and this share of those left.
-REUSE, SLOWLY = 60, 0.1
+MOST_REUSED = 60  # steps before it that a regression serves
 
 
 def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float) -> int:
@@ -53,7 +52,7 @@ def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float)
             if scenario.between_dividends.martingale:  # only then does a hedge cost nothing
                 flows -= hedge_gain(later, later.now, curves, scenario)
             source = regressed.get(kinds[index])
-            if source and source - index <= min(REUSE, (scenario.grid.steps - index) * SLOWLY):
+            if source and source - index <= _reused(scenario.grid.steps - index):
                 curves[CORRECTION:GAMMA] = policy.curves[source, CORRECTION:GAMMA]
                 policy.weights[index] = policy.weights[source]
             else:
@@ -74,6 +73,11 @@ def fit(holder: PolicyContract, sampler: Sampler, pairs: range, deadline: float)
     if scenario.memory and flows.mean() < patient.mean():
         policy.never_exercise()
     return 0
+
+
+def _reused(left: int) -> float:
+    """Over how many steps. The more are left, the more slowly the policy changes."""
+    return min(MOST_REUSED, left / 20 * (1 + left / 400))
 
 
 def _kinds_of_step(holder: PolicyContract, sampler: Sampler) -> Sequence[Hashable]:
