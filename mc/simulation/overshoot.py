@@ -17,7 +17,7 @@ from paths.portable import Array, Real, exp, larger, like, log, portable, where
 
 # A barrier is hedged from so many of a step's deviations away. An average moves less than the spot.
 NEAR_THE_SPOT, NEAR_THE_WMA = 1.6, 0.55
-RAMP = 0.6  # fitted
+RAMP = 0.5  # fitted
 SURE = 7.0  # deviations
 LEAST_DEVIATION = 1e-9
 
@@ -88,7 +88,7 @@ def gain(encounter: Encounter) -> Real:
     mean = chance * excess + density * deviation * terms.lean
     # A WMA lags. A spot that is past its usual overshoot hits later, with most of this move.
     later = _within(like(one, 0.5) + like(one, RAMP) * excess / deviation, zero, one)
-    later *= (one - chance) * like(one, sight.known != 0)
+    later *= (one - chance) * like(one, (sight.known != 0) & (sight.unit != 0))
     return where(hits, excess + shock, zero) - mean + later * shock
 
 
