@@ -35,9 +35,9 @@ def test_json_is_the_python_result():
 
 
 def test_a_person_sees_the_approximation_and_the_exercise():
-    text = run("price", MAIN, *QUICK).stdout
-    assert re.search(r"Price +53\.\d{3} \+- 0\.0\d\d ", text)
-    for words in ("55.102, the continuous-spot approximation", "Automatic exercise", "european"):
+    text = run("price", MAIN, "--set", "simulation.backend=cpu").stdout
+    assert re.search(r"Price +53\.\d{4} \+- 0\.00\d\d ", text)
+    for words in ("55.1019, the continuous-spot approximation", "Automatic exercise", "european"):
         assert words in text
 
 

@@ -85,7 +85,8 @@ def test_a_kodi_delivers_the_stock_that_a_dividend_has_left():
     [
         ({"right": "put"}, {"amount": 60}),
         (
-            {"type": "barrier", "barrier": 930, "direction": "down", "knock": "in"},
+            {"type": "barrier", "barrier": 930, "direction": "down", "knock": "in"}
+            | {"strike": 920, "monitoring": "wma"},
             {"fraction": 0.06},
         ),
     ],
@@ -100,7 +101,7 @@ def test_on_the_wma_the_drop_comes_at_the_next_open_and_is_not_smeared(terms, si
     hits = wma <= case.contract.option.barrier
     discount = np.exp(-0.05 * grid.times[1:][grid.publishes])
     if "knock" in terms:
-        values = hits.any(axis=1) * np.maximum(wma[:, -1] - 1000, 0) * discount[-1]
+        values = hits.any(axis=1) * np.maximum(wma[:, -1] - 920, 0) * discount[-1]
     else:
         last = (1000 - wma[:, -1]).clip(0) * discount[-1]
         values = np.where(hits.any(axis=1), 100 * discount[hits.argmax(axis=1)], last)
