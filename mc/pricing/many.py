@@ -18,7 +18,7 @@ from mc.validation.errors import BackendError, JobError
 from paths.portable import Array
 
 MOST_JOBS, MOST_STEPS = 128, 2**18  # held at once
-RESTART = 0.85  # the share of a run's jobs that must still need it
+RESTART = 0.5  # the share of a run's jobs that must still need it
 
 
 class Priced(NamedTuple):
@@ -74,7 +74,7 @@ def _finished(
     """Empties `waiting`."""
     while running := list(waiting):
         try:
-            with closing(batches(running, client)) as stream:
+            with closing(batches(running, client, apart=True)) as stream:
                 for batch in stream:
                     for pricing, blocks in zip(running, batch, strict=True):
                         if pricing in waiting:

@@ -212,12 +212,13 @@ class PricingRun:
 
 
 def batches(
-    pricings: Sequence[PricingRun], client: Any, seconds: float | None = None
+    pricings: Sequence[PricingRun], client: Any, seconds: float | None = None, apart: bool = False
 ) -> Generator[list[Moments], None, None]:
     """The next blocks for each of the pricings, which are equally far along.
 
     Their clocks run meanwhile. The first one's `[simulation]` chooses the back end, which is
     waited for no longer than `seconds`: by default, the time that the first one has left.
+    If they stop `apart`, one that has converged may get no more blocks.
     """
     first, shared = pricings[0], SharedPaths([each.sampler for each in pricings])
     if seconds is None:
@@ -236,3 +237,5 @@ def batches(
                     for each in pricings:
                         each.seconds += spent
                     yield batch
+                    if apart:
+                        shared.done = {each.sampler for each in pricings if each.converged}

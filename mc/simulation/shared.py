@@ -9,6 +9,7 @@ from mc.simulation.generator import Kernel
 from mc.simulation.sampler import Outcomes, Sampler, flat
 from paths.portable import Array
 
+NO_BLOCKS = Moments.of([np.zeros(1)])[:0]
 FURTHER_EFFORT = 2  # of a further sampler: low, for array code wants long spans
 
 
@@ -40,6 +41,7 @@ class SharedPaths:
             else:
                 group.append(sampler)
         self.groups = [*map(Group, groups)]
+        self.done: set[Sampler] = set()  # a back end may give no more blocks for these
 
     @property
     def effort(self) -> int:
@@ -56,8 +58,9 @@ class SharedPaths:
         found = {}
         for group, drawn in zip(self.groups, draws, strict=True):
             for place, sampler in enumerate(group.samplers):
-                found[sampler] = sampler.summarise(group.rows_of(place, drawn))
-        return [found[sampler] for sampler in self.samplers]
+                if sampler not in self.done:
+                    found[sampler] = sampler.summarise(group.rows_of(place, drawn))
+        return [found.get(sampler, NO_BLOCKS) for sampler in self.samplers]
 
     def path_by_path(self, draws: Sequence[Array]) -> list[Array]:
         """For each group, the rows x paths on which two back ends must agree."""
