@@ -92,7 +92,8 @@ def normals_alone():
         return total
 
     pin(CORES[:1])
-    kernel, groups = compiled(fill, "float64(int64, float32[::1], uint32[::1])", (draw,)), 200_000
+    signature, groups = "float64(int64, float32[::1], uint32[::1])", 200_000
+    kernel = compiled(fill, signature, (draw,), makes_arrays=True)
     kernel = partial(kernel, noise=aligned(4 * LANES, "f4"), bits=aligned(4 * LANES, "u4"))
     rate = 4 * LANES * groups / min(repeat(lambda: kernel(groups), number=1, repeat=ROUNDS)) / 1e6
     print(f"Normals alone, 1 core: {rate:.0f} M/s, or {rate / 2:.0f} M steps/s")

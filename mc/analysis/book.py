@@ -31,7 +31,7 @@ from mc.validation.errors import BackendError, JobError
 from mc.validation.text import finite
 
 Record = dict[str, Any]
-HELD_JOBS = 10_000  # some 3 kB each
+HELD_JOBS = 10_000  # a few kB each
 MOST_NOTES = 10  # of the rows' own, repeated for the whole book
 
 

@@ -17,6 +17,7 @@ from paths.portable import Array
 
 SPAN_STEPS = 2**23  # some tens of milliseconds: far above Python's share, yet quick to stop
 SPAN_PATHS = 2**15  # the array code of a span then stays in cache
+LONG_CHAIN = 16  # samplers on the same paths, from which their array code outweighs the walk
 KEPT_BYTES = 24 * 2**20
 
 
@@ -64,6 +65,8 @@ class Cpu:
         least = len(samples) if len(samples) <= MIN_SAMPLES else 0
         if len(self.shared.samplers) > 1:  # each one's array code has a fixed cost for each span
             least = least or MIN_SAMPLES * self.threads
+        if len(self.shared.samplers) >= LONG_CHAIN * len(self.shared.groups):
+            least = MIN_SAMPLES * self.threads  # threads would only wait for Python's lock
         work = spans(
             samples, lambda first: min(self._longest, max(first // 8, least) // self.threads)
         )

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from mc.backends.tuples import inline_load as load
 from mc.backends.tuples import inline_onward as onward
@@ -13,7 +12,6 @@ from mc.backends.tuples import inline_store as store
 from mc.backends.tuples import leaf
 from mc.simulation.generator import KernelSpec, PathGenerator
 from paths.cpu import compiled, vector_lookups, wide_vectors
-from paths.jit import CALLED
 from paths.philox import STEP_STREAMS, Normals, Stream, normal_pair, words
 from paths.portable import Array, portable
 from paths.rule import flatten
@@ -83,21 +81,26 @@ def _gather(noise: Array, rows: Array, owner: Array, first: int) -> None:
             store(rows[row, column], noise, row * LANES + lane, 1)
 
 
-def draw(
-    noise: Array, place: int, bits: Array, owner: Array, seed: int, group: int, stream: int
-) -> None:
-    """Four steps' normals of one stream, at its `place`, for the paths that a tile's lanes hold."""
-    wide_vectors()
-    for lane in range(LANES):
-        store(words(seed, load(group, owner, lane, 1), group, stream), bits, lane, LANES)
-    for pair in range(2):
+def drawing() -> Callable[..., None]:
+    """A new copy of the function, which its user may have inlined or called."""
+
+    def draw(
+        noise: Array, place: int, bits: Array, owner: Array, seed: int, group: int, stream: int
+    ) -> None:
+        """Four steps' normals of one stream, at its `place`, for the paths in a tile's lanes."""
+        wide_vectors()
         for lane in range(LANES):
-            a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
-            cell = (4 * place + 2 * pair) * LANES + lane
-            store(normal_pair(a, b, noise.dtype.type(1)), noise, cell, LANES)
+            store(words(seed, load(group, owner, lane, 1), group, stream), bits, lane, LANES)
+        for pair in range(2):
+            for lane in range(LANES):
+                a, b = load(TWO_WORDS, bits, 2 * pair * LANES + lane, LANES)
+                cell = (4 * place + 2 * pair) * LANES + lane
+                store(normal_pair(a, b, noise.dtype.type(1)), noise, cell, LANES)
+
+    return draw
 
 
-register_jitable(**CALLED)(draw)  # each inlined copy would take a third of a second to compile
+draw = portable(drawing())
 
 
 @cache

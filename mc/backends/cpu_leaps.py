@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from mc.backends.cpu_kernel import LANES, aligned, draw
+from mc.backends.cpu_kernel import LANES, aligned, drawing
 from mc.backends.tuples import inline_load as load
 from mc.backends.tuples import inline_store as store
 from mc.backends.tuples import leaf
@@ -36,6 +36,9 @@ from paths.jit import CALLED
 from paths.philox import STEP_STREAMS, Normals, Stream
 from paths.portable import Array, larger, like, portable
 from paths.rule import flatten
+
+# Inlined in its three places, it would take a second longer to compile, and be no faster.
+draw = register_jitable(**CALLED)(drawing())
 
 
 def workspace(generator: LeapGenerator, out: Array) -> tuple[tuple[Array, ...], ...]:
