@@ -139,10 +139,8 @@ def _with_hedge(own_step: Any, waiting_share: Any, looked_up: Any, kind: type) -
         cell, move = locate(state.own.log_return, terms.axis), state.spot * terms.deviation
         delta = looked_up(curves, DELTA, SMOOTH_WIDTH, cell, waiting) * terms.shrink
         gamma = looked_up(curves, GAMMA, SMOOTH_WIDTH, cell, waiting)
-        rise, swing = (
-            move * now.noise,
-            terms.deviation * terms.deviation * (now.noise * now.noise - 1.0),
-        )
+        rise = move * now.noise
+        swing = terms.deviation * terms.deviation * (now.noise * now.noise - 1.0)
         first, second, third = state.gains
         return Gains(first + delta * rise, second + gamma * swing, third + delta * rise * now.time)
 

@@ -75,8 +75,8 @@ def test_an_interrupted_sweep_keeps_its_points():
 def test_points_that_share_a_walk_keep_their_estimates_so_far(monkeypatch):
     from mc.pricing import many
 
-    def cut(*arguments, whole=many.batches):
-        yield next(whole(*arguments))
+    def cut(*arguments, whole=many.batches, **keys):
+        yield next(whole(*arguments, **keys))
         raise KeyboardInterrupt
 
     monkeypatch.setattr(many, "batches", cut)
