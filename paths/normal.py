@@ -28,7 +28,9 @@ def scaled(
 ) -> list[Term]:
     """Each times weight exp(power x + growth t)."""
     return [
-        Term(weight * term.weight, power + term.power, growth + term.growth, *term[3:])
+        term._replace(
+            weight=weight * term.weight, power=power + term.power, growth=growth + term.growth
+        )
         for term in terms
     ]
 

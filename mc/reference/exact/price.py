@@ -120,7 +120,8 @@ def _lattice(
     least, ratio = float(sizes[counts].min()), table.before / np.maximum(table.own, 1e-300)
     even = (ratio > 0.7) & (ratio < 1.3)
     uneven = ratio[(table.own > 0) & ~even]
-    alike = not uneven.any() and len(uneven) <= RARE * len(steps)  # or but for a few of one step
+    # A window of one step has a ratio of 0, and a few of those do no harm.
+    alike = not uneven.any() and len(uneven) <= RARE * len(steps)
     plain = alike and averages.any() and not 0 < sizes[0] < 0.9 * least
     no_jump = option.always_watched and math.isclose(
         option.intrinsic(option.barrier), option.rebate
